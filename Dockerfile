@@ -22,10 +22,10 @@ RUN node bin/rookery.mjs doctor --all \
   && ln -s /opt/rookery/bin/rookery.mjs /opt/cache/bin/rookery \
   && rm -rf /opt/cache/downloads .next/cache /home/node/.npm
 
-# A project's own packages. Locks go by process ids, so containers must not share this volume.
+# Holds each project's own packages. Locks are based on process ids, so containers must not share this volume.
 VOLUME /opt/cache/projects
 WORKDIR /project
 EXPOSE 3000
-# tini reaps what tasks leave behind.
+# tini reaps the orphaned processes that tasks leave behind.
 ENTRYPOINT ["tini", "--"]
 CMD ["rookery", "start", "/project", "--host", "0.0.0.0"]

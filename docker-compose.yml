@@ -39,7 +39,7 @@ services:
       <<: *check
       test: [CMD, pg_isready, --host, 127.0.0.1, --username, rookery]
 
-  # It only delivers, so it needs no volume.
+  # Redis only delivers messages, so it needs no volume.
   redis:
     image: valkey/valkey:9
     restart: unless-stopped

@@ -1,13 +1,13 @@
 import type { NextConfig } from "next";
 
-// Only a build and the development server read this. cli/services/web-process.ts takes the copy that a build leaves.
+// Only builds and the development server read this file. cli/services/web-process.ts uses the copy that a build writes.
 
 const isPackaged = process.env.ROOKERY_PACKING === "true";
 
 export default {
-  // Neither a development server nor packing may spoil the build that `npm start` keeps.
+  // Neither the development server nor packaging may overwrite the build that `npm start` reuses.
   distDir: process.env.NODE_ENV === "development" ? ".next-dev" : isPackaged ? ".next-package" : ".next",
-  // These read files of their own from disk, hold native code, or are loaded only on need.
+  // These packages read their own files from disk, contain native code, or are loaded on demand.
   serverExternalPackages: [
     "bullmq",
     "esbuild",
@@ -28,11 +28,11 @@ export default {
   typescript: { ignoreBuildErrors: true },
   poweredByHeader: false,
   devIndicators: false,
-  // Nothing uses the image optimiser, which would fetch what a caller names.
+  // Nothing uses the image optimiser, and it would fetch URLs supplied by the caller.
   images: { unoptimized: true },
   experimental: {
     isrFlushToDisk: false,
-    // Most checkouts are built once, while someone waits.
+    // Most checkouts are built only once, while a user waits, so a build cache would not pay off.
     turbopackFileSystemCacheForBuild: false,
     turbopackSourceMaps: process.env.NODE_ENV === "development",
   },

@@ -7,7 +7,7 @@ export default defineConfig({
   testDir: "e2e",
   workers: 1,
   reporter: "list",
-  // No journey is timed. These only end one that hangs, and leave room for Spark to start on a busy machine.
+  // No test asserts on timing. These timeouts only stop a hung test, and allow for Spark starting on a busy machine.
   timeout: 300_000,
   expect: { timeout: 120_000 },
   use: {

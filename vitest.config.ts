@@ -21,8 +21,8 @@ const filesOf = (suite: string) => [
 const files = suites.length > 0 ? suites.flatMap(filesOf) : find(MAIN_FILES);
 
 /**
- * Loading and warming up the server costs seconds, so a process does it once and then runs file after file. A file that
- * mocks a module gets a process of its own, since a mock cannot replace what has been loaded already.
+ * Loading and warming up the server takes seconds, so each process does it once and then runs many files. A file that
+ * mocks a module gets its own process, because a mock cannot replace a module that is already loaded.
  */
 const project = (name: string, isolate: boolean) => ({
   resolve: { alias: { "@": root } },
@@ -30,7 +30,7 @@ const project = (name: string, isolate: boolean) => ({
     name,
     isolate,
     include: files.filter((file) => contains(file, "vi.mock(") === isolate),
-    // No test is timed. These only end one that hangs, and leave room for a cold Spark on a busy machine.
+    // No test asserts on timing. These timeouts only stop a hung test, and allow for a cold Spark on a busy machine.
     testTimeout: 600_000,
     hookTimeout: 240_000,
     expect: { poll: { timeout: 180_000, interval: 25 } },

@@ -9,12 +9,15 @@ const ROWS = 10_000_000;
 const ROUNDS = 5;
 const DIMENSIONS = { region: 8, category: 30, channel: 4, customer_type: 6, brand: 200, season: 12 };
 
-/** With `cut`, one pair of values loses a tenth, and every row moves a little. */
+/** With `cut`, the margin of one region and category pair drops by a tenth, and every row changes slightly. */
 const ordersSql = (cut: number) => `SELECT * EXCLUDE (n), (hash(n) % 10000)::DOUBLE / 100
     * (1 - ${cut} * (if(region = 'region 3' AND category = 'category 7', 0.1, 0) + ((hash(n, 9) % 21)::INT - 10) / 1000)) AS margin
   FROM (SELECT range AS n, ${Object.entries(DIMENSIONS).map(([name, count], n) => `'${name} ' || hash(range, ${n}) % ${count} AS ${name}`)} FROM range(${ROWS}))`;
 
-/** Two tables of ten million rows: a grouped view against the same query in this process, and the search for a planted segment. */
+/**
+ * On two tables of ten million rows, compares a grouped view with the same query run in this process, and times the
+ * search for a planted segment.
+ */
 export async function breakdown(): Promise<void> {
   const folder = new Folder(exactPipeline({ orders: { type: "table" } }, {}));
   const files = [0, 1].map((cut) => folder.path(`orders-${cut}.parquet`));

@@ -20,7 +20,7 @@ export const chainFolder = () =>
     "step.py": "def step(n):\n    return n + 1\n",
   });
 
-/** What Rookery itself costs for each task. */
+/** Measures Rookery's own overhead per task. */
 export function chain(): Promise<void> {
   return onRookery(chainFolder(), async ({ api, scenario, run }) => {
     for (const kind of Object.keys(ENTRIES)) {

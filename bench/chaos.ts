@@ -43,7 +43,7 @@ const PIPELINES = {
   model: {
     nodes: { x: { type: "number", default: 1 }, half: { type: "number" }, y: { type: "number" } },
     tasks: {
-      // The first runs in batches. The second has retries, and so gets an ordinary job for each trial.
+      // The first task runs in batches. The second has retries, so it gets an ordinary job for each trial.
       halve: { python: "model.py#halve", inputs: ["x"], outputs: ["half"] },
       shift: { python: "model.py#shift", inputs: ["half"], outputs: ["y"], ...RETRIED },
     },
@@ -79,8 +79,8 @@ function seeded(seed: number): () => number {
   };
 }
 
-/** As a careful client would: again, until there is an answer. */
-async function patiently<T>(call: () => Promise<T>): Promise<T> {
+/** Retries the call until it succeeds, as a careful client would. Gives up on a client error or after the timeout. */
+async function withRetries<T>(call: () => Promise<T>): Promise<T> {
   for (const until = Date.now() + STUCK_AFTER_MS; ; await sleep(200)) {
     try {
       return await call();
@@ -92,18 +92,18 @@ async function patiently<T>(call: () => Promise<T>): Promise<T> {
 
 type Verdict = "right" | "failed" | "wrong" | "lost" | "stuck";
 
-/** `failed` is a true end: the task was killed more often than it may be, and no answer is shown. */
+/** `failed` is a valid outcome: the task was killed more often than its limit allows, and no answer is shown. */
 async function oneRun(api: Client, n: number, key: string): Promise<Verdict> {
   const [pipeline, formula] = n % 4 === 0 ? ["daily", scaledSales] : ["p", sumOfSquares];
-  const { id } = await patiently(() => api.createScenario({ body: { pipeline, name: key, values: { n } } }));
+  const { id } = await withRetries(() => api.createScenario({ body: { pipeline, name: key, values: { n } } }));
   try {
-    const run = await patiently(() => api.submitRun({ id, body: {}, headers: { "Idempotency-Key": key } }));
+    const run = await withRetries(() => api.submitRun({ id, body: {}, headers: { "Idempotency-Key": key } }));
     let { status } = run;
     for (const until = Date.now() + STUCK_AFTER_MS; !hasEnded(status); await sleep(150)) {
       if (Date.now() > until) return "stuck";
-      ({ status } = await patiently(() => api.getRun({ id: run.id })));
+      ({ status } = await withRetries(() => api.getRun({ id: run.id })));
     }
-    const { value, state } = await patiently(() => api.getNode({ id, node: "total" }));
+    const { value, state } = await withRetries(() => api.getNode({ id, node: "total" }));
     if (status !== "completed") return value === undefined ? "failed" : "wrong";
     return state === "fresh" && value === formula(n) ? "right" : "wrong";
   } catch (error) {
@@ -112,19 +112,22 @@ async function oneRun(api: Client, n: number, key: string): Promise<Verdict> {
   }
 }
 
-/** A trial may fail if its own process was killed, and must then say so. Every other one must be right, and counted once. */
+/**
+ * A trial may fail if its own process was killed, and must then report an error. Every other trial must be correct and
+ * counted once.
+ */
 async function oneStudy(api: Client, seed: number): Promise<Verdict> {
   const inputs = { x: { uniform: [0, 1] as [number, number] } };
   const body = { kind: "simulate" as const, pipeline: "model", output: "y", inputs, trials: TRIALS, seed };
   try {
-    let study = await patiently(() => api.createStudy({ body }));
+    let study = await withRetries(() => api.createStudy({ body }));
     const { id } = study;
     for (const until = Date.now() + STUCK_AFTER_MS; !hasEnded(study.status); await sleep(300)) {
       if (Date.now() > until) return "stuck";
-      study = await patiently(() => api.getStudy({ id }));
+      study = await withRetries(() => api.getStudy({ id }));
     }
     if (study.status !== "completed") return study.result ? "wrong" : "failed";
-    const { items } = await patiently(() => api.listTrials({ id, query: { limit: TRIALS } }));
+    const { items } = await withRetries(() => api.listTrials({ id, query: { limit: TRIALS } }));
     const right = items.filter(({ values, output }) => output === Number(values.x) / 2 + 1).length;
     const failed = items.filter(({ error }) => error).length;
     if (right + failed < TRIALS) return items.some(({ status }) => !hasEnded(status)) ? "lost" : "wrong";
@@ -136,7 +139,7 @@ async function oneStudy(api: Client, seed: number): Promise<Verdict> {
   }
 }
 
-/** Runs and studies under random kills, checked against a formula. */
+/** Executes runs and studies while killing processes at random, and checks the results against a formula. */
 export async function chaos(): Promise<void> {
   const folder = new Folder(FILES);
   const start = (port: string) => started(folder, ["--port", port, "--lease", "5s"]);
@@ -148,7 +151,7 @@ export async function chaos(): Promise<void> {
   const killed: string[] = [];
   const everSeen = new Map<number, { pid: number; command: string; identity?: string }>();
 
-  async function strike(): Promise<void> {
+  async function killAtRandom(): Promise<void> {
     for (await sleep(3000); verdicts.length < RUNS + STUDIES; await sleep(3000 + kills() * 6000)) {
       const victim = VICTIMS[Math.floor(kills() * VICTIMS.length)] ?? "all";
       const parts = await partsOf(server.pid);
@@ -168,8 +171,8 @@ export async function chaos(): Promise<void> {
     for (let seed = 1; seed <= STUDIES; seed++) verdicts.push(await oneStudy(api, seed));
   }
   try {
-    await Promise.all([strike(), study(), ...Array.from({ length: AT_ONCE }, work)]);
-    const { items } = await patiently(() => api.listRuns({ query: { limit: 1000 } }));
+    await Promise.all([killAtRandom(), study(), ...Array.from({ length: AT_ONCE }, work)]);
+    const { items } = await withRetries(() => api.listRuns({ query: { limit: 1000 } }));
     await sleep(7000);
     await server.stop();
     const left = [...everSeen.values()].filter(({ pid, identity }) => identity && processIdentity(pid) === identity);

@@ -31,7 +31,7 @@ export function tenChains(): Promise<void> {
   });
 }
 
-/** Passes all bytes on to a port of this machine, late by half a round trip each way. */
+/** A proxy to a local port that delays traffic by half a round trip in each direction. */
 async function slowLink(port: number) {
   const late = (from: Socket, to: Socket) =>
     from
@@ -68,7 +68,7 @@ export async function distantDatabase(): Promise<void> {
   });
 }
 
-/** Single runs, one after another, from the moment at which the task that a whole sweep waits on ends. */
+/** Times consecutive single runs, starting when the task that a whole sweep is waiting for ends. */
 export async function besideSweep(): Promise<void> {
   const integer = { type: "integer", default: 0 };
   const nodes = {

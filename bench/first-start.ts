@@ -36,7 +36,7 @@ async function secondsUntilReady(commit: string): Promise<number> {
   }
 }
 
-/** The last commit against the base commit. */
+/** Compares the first start of the latest commit with that of the base commit. */
 export async function firstStart(): Promise<void> {
   const [ours, theirs]: [number[], number[]] = [[], []];
   for (const commit of ["HEAD", BASE_COMMIT, BASE_COMMIT, "HEAD"])

@@ -7,7 +7,7 @@ import { onRookery } from "./stage";
 const PAST_JOBS = 100_000;
 const ROUNDS = 8;
 
-/** Copies of one real run, with all that belongs to it, under other ids and keys. */
+/** The rows of one real run and its related records, which are copied under new ids and keys. */
 const COPIED: [table: string, where: string, ids: string[], more?: string][] = [
   ["Scenario", "id = $1", ["id"], `'seq', 1000000 + n, 'primary', false, 'lastRunId', NULL`],
   ["Run", `"scenarioId" = $1`, ["id", "scenarioId"], "'seq', 1000000 + n"],
@@ -18,7 +18,10 @@ const COPIED: [table: string, where: string, ids: string[], more?: string][] = [
   ["Job", `"scenarioId" = $1`, ["id", "runId", "scenarioId", "computationId", "resultId"]],
 ];
 
-/** The cost of a job with no history and with 100,000 past jobs. The two Rookeries take turns, so that noise hits both. */
+/**
+ * Compares the cost of a job with no history and with 100,000 past jobs. The two instances alternate, so that noise
+ * affects both.
+ */
 export function history(): Promise<void> {
   const [empty, full] = [chainFolder(), chainFolder()];
   return onRookery(

@@ -15,16 +15,19 @@ const proc = (pid: number, file: string) => {
     return "";
   }
 };
-/** Pages that processes share, as those of Postgres do, count once in all. */
-const sharedOutMb = (pid: number) => Number(/^Pss:\s+(\d+)/m.exec(proc(pid, "smaps_rollup"))?.[1] ?? 0) / 1024;
-/** Of the process and its ended children, in hundredths of a second. */
-const ticks = (pid: number) =>
+/** Proportional set size: pages shared between processes, such as those of Postgres, count only once in the total. */
+const pssMb = (pid: number) => Number(/^Pss:\s+(\d+)/m.exec(proc(pid, "smaps_rollup"))?.[1] ?? 0) / 1024;
+/** CPU time of the process and its exited children, in hundredths of a second. */
+const cpuTicks = (pid: number) =>
   (proc(pid, "stat").split(") ")[1] ?? "")
     .split(" ")
     .slice(11, 15)
     .reduce((sum, field) => sum + Number(field), 0);
 
-/** All of Rookery after one page has been served, with no driver. It reads /proc, so it needs Linux. */
+/**
+ * Measures all of Rookery's processes after one page has been served, with no Spark driver. Reads /proc, so it needs
+ * Linux.
+ */
 export async function idle(): Promise<void> {
   if (process.platform !== "linux") return console.log("  This one needs Linux.");
   await onRookery(
@@ -36,12 +39,12 @@ export async function idle(): Promise<void> {
       const all = async () => [{ pid, command: "supervisor" }, ...(await descendants(pid))];
       const total = async (of: (pid: number) => number, pattern = /./) =>
         (await all()).filter(({ command }) => pattern.test(command)).reduce((sum, each) => sum + of(each.pid), 0);
-      const before = await total(ticks);
+      const before = await total(cpuTicks);
       await sleep(WATCHED_MS);
-      const share = ((await total(ticks)) - before) / (WATCHED_MS / 1000);
+      const share = ((await total(cpuTicks)) - before) / (WATCHED_MS / 1000);
       for (const part of ["supervisor", "rookery web", "rookery worker", "postgres"])
-        show(part, [await total(sharedOutMb, new RegExp(part))], "MB");
-      judge("MB in all", await total(sharedOutMb), { atMost: 500 });
+        show(part, [await total(pssMb, new RegExp(part))], "MB");
+      judge("MB in all", await total(pssMb), { atMost: 500 });
       judge("% of a core", share, { atMost: 1 });
     },
     ["--no-prewarm"],

@@ -27,7 +27,7 @@ const sales = (
 const folderWith = (nodes: object) =>
   new Folder({ ...pipeline(nodes, { t: { typescript: "t.ts#f" } }), "t.ts": "export const f = () => {};" });
 
-/** The first look at a CSV, which checks every value, against DuckDB reading every value of it. */
+/** Compares the first inspection of a CSV file, which validates every value, with DuckDB reading every value. */
 export async function intake(): Promise<void> {
   const nodes = Object.fromEntries(
     Object.keys(FILES).map((name) => [name, { type: "table", format: "csv", path: `${name}.csv` }]),

@@ -10,17 +10,20 @@ import { Folder } from "@/tests/support/folder";
 import { judge, show, timeMs } from "./measure";
 import { onRookery } from "./stage";
 
-/** An ordinary Kedro project of twelve nodes, with scikit-learn, SciPy and seaborn: by `kedro run`, and adopted. */
+/**
+ * Compares `kedro run` with the adopted version of a typical twelve-node Kedro project that uses scikit-learn, SciPy
+ * and seaborn.
+ */
 
 const ROUNDS = 5;
 const [CUSTOMERS, INVOICES] = [5000, 30_000];
 const NO_TELEMETRY = { DO_NOT_TRACK: "1", KEDRO_DISABLE_TELEMETRY: "1" };
-/** Neither side is timed while the other is still clearing up. */
+/** Ensures that neither side is timed while the other is still cleaning up. */
 const PAUSE_MS = 500;
 
 type Campaign = { offers: number; saving: number };
 
-/** Other data for each seed. */
+/** Generates different data for each seed. */
 function dataFor(seed: number) {
   let state = seed + 1;
   const draw = (size: number) => {

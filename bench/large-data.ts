@@ -19,7 +19,7 @@ export async function largeData(): Promise<void> {
     folder.write({ [DATA]: `${folder.read(DATA).split("\n")[0]}\n` });
     for (let written = 0; written < size; written += block.split("\n").length - 1)
       appendFileSync(folder.path(DATA), block);
-    // As for the bare script, nothing checks the values first. `intake` measures what that costs.
+    // Skip validating the values, as the bare script does. The `intake` benchmark measures the cost of validation.
     folder.write({ "rookery.yaml": folder.read("rookery.yaml").replace(/ {8}columns:\n( {10}.*\n)+/, "") });
     const submit = await bareSparkSubmit(folder);
     const name = `${size.toLocaleString("en-US")} rows`;

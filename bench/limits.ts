@@ -19,7 +19,7 @@ function csvOf(columns: number, cell: (row: number, column: number) => unknown):
 const wideCsv = (columns: number, edit: number) =>
   csvOf(columns, (row, column) => (column % 2 ? `w${row % 7}` : row + column + (row === 9 && column === 8 ? edit : 0)));
 
-/** Takes the two sides in turns, and judges how many times longer the second takes. */
+/** Times the two sides alternately, and checks the ratio of the second to the first against `atMost`. */
 async function compare(what: string, sides: [Side, Side], atMost: number): Promise<void> {
   const samples: number[][] = [[], []];
   for (let round = 0; round < ROUNDS; round++)
@@ -28,7 +28,7 @@ async function compare(what: string, sides: [Side, Side], atMost: number): Promi
   judge(`${what}: ratio`, secondMs / firstMs, { atMost });
 }
 
-/** Against sending the same body to a route that refuses it as soon as it is parsed. */
+/** The baseline sends the same body to a route that rejects it right after parsing. */
 async function refusals({ url }: Stage): Promise<void> {
   const choices = { n: { choices: times(1_000_000, (n) => n) } };
   const bodies: [what: string, path: string, body: object][] = [
@@ -124,7 +124,10 @@ async function hugeCells({ api, scenario }: Stage): Promise<void> {
   }
 }
 
-/** Requests at and past the limits: refusals against parsing alone, and ten times the keys or columns. */
+/**
+ * Times requests at and beyond the limits: rejections compared with parsing alone, and requests with ten times as many
+ * keys or columns.
+ */
 export async function limits(): Promise<void> {
   const table = { type: "table", format: "csv" };
   const folder = new Folder({

@@ -15,7 +15,7 @@ export async function hold() {
   return Math.random();
 }`;
 
-/** In the page: the time of day at which the first frame in which the condition holds has been painted. */
+/** Runs in the page. Returns the wall-clock time when the first frame that satisfies the condition was painted. */
 export const paintedWhen = (condition: string) => `new Promise((done) => {
   const look = () => (${condition})
     ? setTimeout(() => done(performance.timeOrigin + performance.now())) : requestAnimationFrame(look);
@@ -29,7 +29,10 @@ export async function openBrowser(): Promise<Browser> {
   return chromium.launch({ executablePath, env: { ...process.env, ...env } });
 }
 
-/** With an empty browser cache. Returns the time until the element is drawn, and the compressed script until then. */
+/**
+ * Opens the URL with an empty browser cache. Returns the time until the element is drawn, and the compressed size of
+ * the scripts loaded by then.
+ */
 export async function visit(browser: Browser, url: string, selector: string): Promise<{ ms: number; kb: number }> {
   const page = await browser.newPage();
   await page.goto(url, { waitUntil: "commit" });
@@ -40,7 +43,7 @@ export async function visit(browser: Browser, url: string, selector: string): Pr
   return { ms, kb: bytes / 1000 };
 }
 
-/** From the database's own time of a job's end to the frame that shows it. */
+/** Measures from a job's end time, as recorded in the database, to the frame that shows the new status. */
 async function statusToPixel({ api }: Stage, page: Page, folder: Folder, id: string): Promise<number> {
   const run = await api.submitRun({ id, body: { force: true } });
   await page.waitForSelector('[data-box="task.hold"][data-status="running"]');

@@ -30,7 +30,7 @@ const PROJECT = pipeline(
 /** A pandas-on-Spark script on changed data, against a cold spark-submit of it. The two take turns. */
 export async function pandasOnSpark(): Promise<void> {
   const folder = new Folder({ ...PROJECT, "averages.py": SCRIPT }, "penguins");
-  // Spark would take a column with NA in it for text, which has no mean.
+  // Spark would infer a column that contains NA as text, which has no mean.
   folder.write({ [DATA]: folder.read(DATA).replaceAll(/\bNA\b/g, "") });
   const submit = await bareSparkSubmit(folder);
 
@@ -47,7 +47,7 @@ export async function pandasOnSpark(): Promise<void> {
     for (let round = 0; round < ROUNDS; round++) {
       for (let each = 0; each < RUNS_PER_ROUND; each++) {
         folder.write({ [DATA]: folder.read(DATA) + newPenguin(warm.length) });
-        // A person takes longer than this over an edit.
+        // A real user takes longer than this to make an edit.
         await sleep(1000);
         warm.push(await timeMs(answer));
       }

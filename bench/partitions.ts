@@ -9,7 +9,7 @@ import { onRookery } from "./stage";
 const ROWS = 20_000_000;
 const ROUNDS = 3;
 
-/** Each gives the same whether it gets one day or all. */
+/** Each implementation gives the same result whether it receives one day or all days. */
 const CODE = {
   "clicks.py": `import pandas as pd
 def visits(clicks):
@@ -42,7 +42,10 @@ async function writeDays(folder: Folder, days: number, rowsInDay: number): Promi
   return names;
 }
 
-/** Every round has a Rookery and data of its own, so that a first run really is one. Which side goes first alternates. */
+/**
+ * Each round uses a new Rookery instance and new data, so that first runs are uncached. The sides take turns going
+ * first.
+ */
 async function measure(days: number, engine: keyof typeof TASKS, rounds: number): Promise<void> {
   const times = { whole: [] as number[], first: [] as number[], all: [] as number[], one: [] as number[] };
   for (let round = 0; round < rounds; round++) {

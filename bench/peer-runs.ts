@@ -8,7 +8,7 @@ import { ensureToolchain } from "@/cli/setup/toolchain";
 import { Folder } from "@/tests/support/folder";
 import { DATA, newPenguin } from "./warm-script";
 
-/** By the name of a piece of work. An answer is a group's mean body mass, a list of those, or the end of the chain. */
+/** Keyed by workload name. An answer is a group's mean body mass, a list of such means, or the chain's final value. */
 export type Results = Record<string, { ms: number; answer: unknown }[]>;
 
 export const ROUNDS = [0, 1, 2];
@@ -61,7 +61,7 @@ export function withKedro(): Promise<Results> {
         run("kedro", "run").then(() => JSON.parse(folder.read("data/profile.json")).body_mass_g),
       );
     }
-    // Every run of Kedro's begins with nothing running and nothing cached.
+    // Every Kedro run is a cold start, with nothing running and nothing cached.
     return { ...results, cold: results.changed ?? [] };
   });
 }

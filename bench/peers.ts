@@ -13,7 +13,7 @@ const CHOICES = {
   island: ["Torgersen", "Biscoe", "Dream"],
   sex: ["male", "female"],
 };
-/** The same as in with_taipy.py. Each differs from the last in one value. */
+/** The same steps as in with_taipy.py. Each differs from the previous one in one value. */
 const STEPS = [
   { island: "Biscoe" },
   { island: "Dream" },
@@ -24,7 +24,7 @@ const STEPS = [
 /** A person takes longer than this between two submits. */
 const PAUSE_MS = 1000;
 
-/** For each peer's piece of work: Rookery's that it is set against, and how many times faster that should be. */
+/** Pairs each peer workload with the Rookery workload that it is compared with, and gives the target speedup. */
 const TARGETS: [title: string, ours: string, peer: "Taipy" | "Kedro", theirs: string, times?: number][] = [
   ["Changed data", "changed", "Taipy", "changed", 12],
   ["Changed data", "changed", "Kedro", "changed", 12],
@@ -59,7 +59,7 @@ async function penguins(results: Results): Promise<void> {
       await timed(results, "parameter", async () => massOf((await api.submitRun(request)).outputs?.profile));
     }
     for (const round of ROUNDS) {
-      // An edit of both tasks' code leaves nothing in the cache that could be used.
+      // Editing both tasks' code invalidates every cached result.
       folder.write({
         "spark/mean_by_group.py": `${folder.read("spark/mean_by_group.py")}# ${round}\n`,
         "tasks/filter.ts": `${folder.read("tasks/filter.ts")}// ${round}\n`,
@@ -104,7 +104,7 @@ const rounded = (answer: unknown) =>
 /** The same work in Rookery, Taipy and Kedro, from the submit until the answer has been read. */
 export async function peers(): Promise<void> {
   const ours: Results = {};
-  // Before Taipy's long turn and after it, since a machine's speed drifts.
+  // Measure Rookery both before and after Taipy's long run, because a machine's speed drifts.
   for (const measure of [chain, penguins]) await measure(ours);
   const Taipy = await withTaipy();
   for (const measure of [chain, penguins, cold]) await measure(ours);

@@ -35,8 +35,10 @@ const moveScript = ({ slider, answers }: Move, value: number) => `(async () => {
   return at - performance.timeOrigin - beganAt;
 })()`;
 
-/** A scenario that has run, on a server that has already answered about as many values as one drag passes. */
-async function ranScenario(stage: Stage): Promise<string> {
+/**
+ * Returns a scenario that has run, after warming up the server with about as many previews as one slider drag sends.
+ */
+async function warmedUpScenario(stage: Stage): Promise<string> {
   await stage.untilWarm();
   const [id, other] = [await stage.scenario("pricing"), await stage.scenario("pricing")];
   for (let n = 1; n <= WARM_UPS; n++)
@@ -47,7 +49,7 @@ async function ranScenario(stage: Stage): Promise<string> {
 
 async function inPage(stage: Stage, browser: Browser, path: string, move: Move, offset: number): Promise<number[]> {
   const page = await browser.newPage();
-  await page.goto(`${stage.url}/scenarios/${await ranScenario(stage)}${path}`);
+  await page.goto(`${stage.url}/scenarios/${await warmedUpScenario(stage)}${path}`);
   await page.evaluate(paintedWhen(CHART));
   const samples = await repeat(ROUNDS, async (round) => {
     await sleep(PAUSE_MS);
@@ -62,7 +64,7 @@ async function inPage(stage: Stage, browser: Browser, path: string, move: Move, 
 /** A preview against a run that saves the value. The two sides use different values, so neither reuses the other's work. */
 async function inApi(stage: Stage, { slider, node, valueAt }: Move): Promise<void> {
   const { api } = stage;
-  const id = await ranScenario(stage);
+  const id = await warmedUpScenario(stage);
   const side =
     (offset: number, send: (body: { values: Record<string, number> }) => Promise<unknown>) => async (round: number) => {
       await sleep(PAUSE_MS / 4);

@@ -7,7 +7,7 @@ import { onRookery } from "./stage";
 
 const FILES = 10_000;
 
-/** A run that is skipped after a check of 10,000 files, against a bare look at each of them. */
+/** Compares a run that is skipped after checking 10,000 files with a plain stat of each file. */
 export async function reads(): Promise<void> {
   const names = Array.from({ length: FILES }, (_, n) => `data/${n}.txt`);
   const folder = new Folder({
@@ -16,7 +16,7 @@ export async function reads(): Promise<void> {
     ...Object.fromEntries(names.map((name) => [name, "1"])),
   });
   const paths = names.map((name) => folder.path(name));
-  // Until then a file's stamp is not trusted.
+  // A file's size and modification time are not trusted until the file is this old.
   await sleep(SETTLED_MS);
   await onRookery(folder, async ({ api, scenario, run }) => {
     const id = await scenario("p");

@@ -52,7 +52,7 @@ async function penguins(stage: Stage, folder: Folder) {
   const id = await stage.scenario("penguins");
   return async (round: number) => {
     folder.write({ [DATA]: folder.read(DATA) + newPenguin(round) });
-    // The driver that ran last is still clearing up.
+    // Wait for the previous driver to finish cleaning up.
     await sleep(700);
     return timeMs(() => stage.run(id));
   };
@@ -76,7 +76,7 @@ async function oneParameter({ api, scenario, run, untilWarm }: Stage) {
   };
 }
 
-/** A chain that has run, and then `measured` on its scenario. */
+/** Runs a chain, then times `measured` on its scenario. */
 const afterRun = (measured: (stage: Stage, id: string) => Promise<unknown>) => async (stage: Stage) => {
   const id = await stage.scenario("python");
   await stage.run(id);

@@ -5,7 +5,7 @@ import { onRookery } from "./stage";
 const SWEEP = 1000;
 const AT_ONCE = 8;
 
-/** The same requests with 100 scenarios and with 10,000; then one person's run beside a sweep of 1,000. */
+/** Times the same requests with 100 and with 10,000 scenarios, then one user's run during a sweep of 1,000. */
 export function scale(): Promise<void> {
   const nodes = { n: { type: "integer", default: -1 }, out: { type: "integer" } };
   const folder = new Folder({

@@ -14,7 +14,7 @@ export type Stage = {
   url: string;
   pid: number;
   scenario(pipeline?: string): Promise<string>;
-  /** From the submit to the answer. It throws unless the run completed. */
+  /** Submits a run and waits for its result. Throws unless the run completed. */
   run(id: string, force?: boolean): Promise<RunView>;
   untilWarm(): Promise<void>;
   pidOf(command: RegExp): Promise<number>;
@@ -27,7 +27,7 @@ export async function onRookery<T>(
   flags: string[] = [],
   env?: Record<string, string>,
 ): Promise<T> {
-  // Set-up that is still to do would go on behind the pages, and take a core from what is measured.
+  // Unfinished setup would continue in the background and take a core away from the measurement.
   await ensureToolchain();
   const server = await started(folder, ["--port", "0", ...flags], env);
   const api = createClient(server.url);
@@ -58,7 +58,7 @@ export async function onRookery<T>(
   }
 }
 
-/** spark-submit as a person would type it, on the same Spark, Java and Python. */
+/** Runs spark-submit as a user would from the shell, with the same Spark, Java and Python as Rookery. */
 export async function bareSparkSubmit(folder: Folder): Promise<(args: string[]) => Promise<unknown>> {
   const { sparkHome, javaHome, python } = await ensureToolchain();
   const env = { SPARK_HOME: sparkHome, JAVA_HOME: javaHome, PYSPARK_PYTHON: python, SPARK_LOCAL_IP: "127.0.0.1" };

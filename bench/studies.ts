@@ -18,7 +18,7 @@ export function modelFolder(): Folder {
   return new Folder({ ...pipeline(nodes, tasks), "model.py": "def f(a, b): return a * b" });
 }
 
-/** Each has a seed of its own, so that nothing is reused. */
+/** Each study has its own seed, so that no result is reused. */
 async function simulate({ api }: Stage, trials: number) {
   const inputs = { a: { uniform: [0, 1] as [number, number] }, b: { uniform: [0, 1] as [number, number] } };
   const body = { kind: "simulate" as const, pipeline: "p", output: "y", inputs, trials, seed: ++lastSeed };
@@ -43,7 +43,7 @@ async function optunaMs(): Promise<number> {
   return Number((await execa(toolchain.python, [script, String(OPTUNA_TRIALS)], { env })).stdout);
 }
 
-/** A trial against a scenario of a sweep, and against a trial of Optuna's. */
+/** Compares the cost of a trial with that of a scenario in a sweep, and with that of an Optuna trial. */
 export async function trials(): Promise<void> {
   const folder = modelFolder();
   const code = folder.read("model.py");
@@ -64,7 +64,7 @@ export async function trials(): Promise<void> {
   });
 }
 
-/** Each size has a Rookery of its own, so that the peak of memory is its own too. */
+/** Each size uses its own Rookery instance, so that peak memory is measured separately. */
 export async function manyTrials(): Promise<void> {
   const browser = await openBrowser();
   const measure = (count: number) =>

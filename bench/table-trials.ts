@@ -12,7 +12,7 @@ import { onRookery } from "./stage";
 
 const [ROWS, TRIALS, ROUNDS] = [100_000, 1000, 1];
 
-/** A band through two pandas steps and a DuckDB step, against a plain Python loop over the same trials. */
+/** Compares a band study over two pandas steps and a DuckDB step with a plain Python loop over the same trials. */
 export async function tableTrials(): Promise<void> {
   const home = await ensureEnvironment(cacheFolder(), "table-loop", "Installing the loop's packages", [
     "pandas==2.3.3",

@@ -34,7 +34,9 @@ async function ruleOnLargeTable({ api, run, scenario }: Stage, folder: Folder): 
   judge("÷ DuckDB's own rewrite", ours / show("DuckDB's own rewrite", samples.duckDb.slice(1)), { atMost: 1.5 });
 }
 
-/** Each ancestor changes something: in turn a value, a field and a rule. The other side has the same changes as its own. */
+/**
+ * Each ancestor changes a value, a field or a rule, in rotation. The baseline scenario makes the same changes directly.
+ */
 async function deepFamily({ api, run }: Stage): Promise<void> {
   const create = async (parents: string[]) =>
     (await api.createScenario({ body: { pipeline: "small", name: "level", parents } })).id;

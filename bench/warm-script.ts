@@ -39,7 +39,7 @@ export async function warmScript(): Promise<void> {
     const firstMs = show("the first run", [await timeAnswer()]);
     const changed = await repeat(9, async (round) => {
       folder.write({ [DATA]: folder.read(DATA) + newPenguin(round) });
-      // A person takes longer than this over an edit.
+      // A real user takes longer than this to make an edit.
       await sleep(1000);
       return timeAnswer();
     });

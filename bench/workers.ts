@@ -7,7 +7,7 @@ import { onRookery } from "./stage";
 const WAIT_MS = 500;
 const TASKS = 48;
 
-/** Tasks that only wait, so that two cores are no limit, on 1, 2 and 4 worker processes with one place each. */
+/** Measures 1, 2 and 4 worker processes with one slot each. The tasks only wait, so two cores are not a bottleneck. */
 export function workers(): Promise<void> {
   const folder = new Folder({
     ...pipeline(

@@ -55,7 +55,7 @@ export function describe({ stock, lines }) {
 }
 `;
 
-/** One `rookery start` for all journeys, on the penguins and on a quick pipeline without Spark. */
+/** One `rookery start` shared by all end-to-end tests, with the penguin example and a quick pipeline without Spark. */
 async function startRookery() {
   const folder = new Folder({ ...GATE, ...SHELF, "lab.ts": LAB_CODE }, "penguins");
   folder.write({ "rookery.yaml": folder.read("rookery.yaml") + LAB });
@@ -89,7 +89,7 @@ export const test = base.extend<Record<"lab" | "shelf", (values?: object) => Pro
   async page({ page }, use) {
     const errors: string[] = [];
     page.on("pageerror", (error) => errors.push(error.message));
-    // The browser itself logs each refused request, and some journeys ask for one.
+    // The browser logs every rejected request, and some tests trigger one on purpose.
     page.on(
       "console",
       (line) => line.type() === "error" && !/^Failed to load/.test(line.text()) && errors.push(line.text()),
@@ -134,7 +134,7 @@ export function parts(page: Page) {
   };
 }
 
-/** The file that an action makes the browser save. */
+/** Returns the contents of the file that the action downloads. */
 export async function downloaded(page: Page, action: () => Promise<unknown>): Promise<Buffer> {
   const [download] = await Promise.all([page.waitForEvent("download"), action()]);
   return readFileSync(await download.path());

@@ -39,7 +39,7 @@ test("each key of an object has a field, and can be swept and studied @long", as
   await field("trees").blur();
   await expect(button("Run")).toHaveAttribute("title", "Correct options.trees first");
   await field("Run on change").check();
-  // The second is begun while the first is still being saved.
+  // The second edit starts while the first is still being saved.
   await field("trees").fill("20");
   await field("Growth").fill("3");
   await field("Growth").press("Enter");

@@ -5,7 +5,7 @@ import { Folder } from "@/tests/support/folder";
 import { planFiles, planning, pricesCsv } from "@/tests/support/monthly-plan";
 import { parts, test } from "./fixtures";
 
-// An approved scenario can never be deleted, so this journey has a Rookery of its own.
+// An approved scenario can never be deleted, so this test uses its own Rookery instance.
 test("a plan is approved, stays through new data, and is replaced by a what-if that was reviewed against it @long", async ({
   page,
 }) => {

@@ -44,7 +44,7 @@ test("ten tabs all stay live, also after the first is closed @long", async ({ pa
   for (const tab of tabs) await expect(parts(tab).outputs.getByRole("definition")).toHaveText("66");
 });
 
-/** Every page, and what shows that it has been drawn. */
+/** Lists every page, each with a marker that shows that the page has rendered. */
 async function places({ api }): Promise<[string, string][]> {
   const sweep = await api.createSweep({
     body: { pipeline: "lab", values: { size: [2, 3], note: ["hello", "fail"] } },

@@ -11,7 +11,7 @@ import { downloaded, parts } from "./fixtures";
 
 const MENU = "More about the scenario";
 
-/** From the order lines to the margins and the back-test's WAPE, with no Spark, DuckDB or Rookery. */
+/** Computes the margins and the back-test's WAPE from the order lines, without Spark, DuckDB or Rookery. */
 const IN_PANDAS = `import json, pandas as pd
 from forecast import predict
 orders, prices = pd.read_parquet("orders.parquet"), pd.read_excel("data/prices.xlsx")

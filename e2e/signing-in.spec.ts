@@ -54,7 +54,7 @@ test("the first admin lets in a viewer, who can look but not run @long", async (
     await field("Password").fill("another long password");
     await button("Save and sign in").click();
     await expect(page.getByRole("heading", { name: "Scenarios" })).toBeVisible();
-    // An open page would go to the sign-in by itself, and race the next line.
+    // An open page would redirect to the sign-in page by itself and race with the next line.
     await page.goto("about:blank");
     await page.context().clearCookies();
     await page.goto(scenario);

@@ -10,7 +10,7 @@ import { test } from "./support/tiers";
 
 const nodePath = (id: string, node: string) => `/scenarios/${id}/nodes/${node}`;
 
-/** These are worked out at each request, and depend on the machine's Python. The rest is stored. */
+/** These fields are computed on each request, and depend on the machine's Python. The other fields are stored. */
 const DERIVED = ["state", "stale", "reason", "warnings"];
 const storedPart = (answer: unknown) =>
   JSON.parse(JSON.stringify(answer, (key, value) => (DERIVED.includes(key) ? undefined : value)));
@@ -50,7 +50,8 @@ for (const [release, tier] of [
   test(`it opens the database and the data folder of ${release}, and gives the same answers again${tier}`, async () => {
     const r = await upgradedFrom(release);
     await expectSameAnswers(r);
-    // What 0.5.0 computed in batches is stale. Anything else may be too, if this machine's packages differ, but not for that reason.
+    // Results that 0.5.0 computed in batches are stale. Other results may also be stale if this machine's packages
+    // differ, but with a different reason.
     const reasons = await Promise.all([
       r.handle(scenarios.first).node("totals"),
       r.handle(scenarios.fromTrial).node("profit"),
@@ -78,7 +79,7 @@ for (const [release, tier] of [
     expect(jobs.flatMap(({ partitions }) => partitions ?? [])).toMatchObject(Array(2).fill({ computed: 1, total: 4 }));
     expect([await first.value("rows"), await first.value("demand")]).toEqual([10, (27 * 1.5) / 2]);
 
-    // A scenario of that release becomes a plan, which later data leaves alone.
+    // A scenario from that release becomes a plan, which later data does not change.
     await r.api.freezeScenario({ id: first.id });
     r.folder.write({ "sales/day=2024-01-05/part.csv": "shop,amount\n007,1\n" });
     expect(await first.node("rows")).toMatchObject({ state: "fresh", value: 10 });

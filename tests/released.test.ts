@@ -13,7 +13,10 @@ import { Folder } from "./support/folder";
 import { createDatabase } from "./support/postgres";
 import { test } from "./support/tiers";
 
-/** What users stored with release 0.1.0, and wrote against it. tests/released/README.md says how the fixtures were made. */
+/**
+ * Data that users stored with release 0.1.0, and code written for it. tests/released/README.md says how the fixtures
+ * were made.
+ */
 
 const { fixture, unpacked } = fixturesOf("0.1.0");
 const released = JSON.parse(unpacked("answers.json"));
@@ -33,7 +36,7 @@ async function start({ folder, databaseUrl }) {
   return { url: server.url, api: createClient(server.url, { token: released.token }) };
 }
 
-/** Staleness is worked out anew at each request, and a sweep shows only fresh outputs. The rest is stored. */
+/** Staleness is recomputed on each request, and a sweep shows only fresh outputs. Everything else is stored. */
 function storedPart(path: string, answer: unknown) {
   const derived = [
     "state",
@@ -118,7 +121,7 @@ test("it restores a backup of 0.1.0, and imports an export of it @long", async (
   for (const { name: node, rowCount } of imported.nodes) {
     const before = released.answers[`/scenarios/${released.second}/nodes/${node}/download`];
     const now = await (await api.download({ id: imported.id, node })).text();
-    // The archive does not say where a partition's column stood, so rows are compared by name.
+    // The archive does not record the position of the partition column, so rows are compared by column name.
     const read = (text: string) => (rowCount === undefined ? text : parseCsv(text, { columns: true }));
     expect([node, read(now)]).toEqual([node, read(before)]);
   }

@@ -4,7 +4,7 @@ import { isCollection, isPair, parse, parseDocument } from "yaml";
 import { duplicateChanges, removeChanges, renameChanges, setChanges } from "./graph-changes";
 import { type Change, editYaml, valueAt } from "./yaml-edit";
 
-/** No edit in the editor loses a comment, except those on the lines of what the edit removes. */
+/** Edits in the editor preserve all comments, except those on the lines of a removed item. */
 
 const ENTRY = {
   nodes: {
@@ -93,7 +93,7 @@ const set = (path: string[], value: unknown) => setChanges(ENTRY, [{ path, value
 const key = fc.constantFrom(...PATHS.filter((path) => path.length === 3 && ["nodes", "tasks"].includes(path[0])));
 const links = fc.constantFrom(...PATHS.filter((path) => ["inputs", "outputs", "after"].includes(path.at(-1))));
 
-/** What is removed with a node or task: its entry, each mention of its name, and a sequence that is left empty. */
+/** The paths that are removed with a node or task: its entry, each mention of its name, and any sequence left empty. */
 function goingWith({ kind, from }): string[][] {
   const mentions = PATHS.filter((path) => valueAt(ENTRY, path) === from || path.at(-1) === from);
   const whole = mentions.map((path) => (path.at(-1) === "node" ? path.slice(0, -1) : path));

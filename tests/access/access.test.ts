@@ -60,7 +60,7 @@ test("every route and every page is closed to those who lack its role", async ()
     Object.keys(methods).map((method) => [method.toUpperCase(), path]),
   );
   expect(calls.length).toBeGreaterThan(60);
-  // Stated here, and not read from the contracts: a new route is closed, or this test must be changed to open it.
+  // Listed here instead of read from the contracts, so that a new route is restricted unless this test is changed.
   const least = (method: string, path: string) =>
     path === "/health"
       ? "nobody"
@@ -196,7 +196,7 @@ test("a new password ends the other sessions, and guessing is cut short by addre
   await own.call("POST", "/api/auth/sign-out");
   expect((await own.me()).code).toBe("unauthenticated");
 
-  // As the proxy reports them. What the caller put before that does not count.
+  // The client address is the one that the proxy appends. Earlier entries, supplied by the caller, are ignored.
   const from = (address: string, claimed = "") => browser(server.url, { "x-forwarded-for": `${claimed}, ${address}` });
   const statuses = [];
   for (let n = 0; n < 12; n++)

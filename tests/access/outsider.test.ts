@@ -14,9 +14,15 @@ import {
 } from "./support/operation-requests";
 import { fillProject, limitedPerson, limitedToken, markedProject, type Subjects } from "./support/two-projects";
 
-/** An admin of one project calls every operation, and must learn nothing of the other, in which everything says "zebra". */
+/**
+ * An admin of one project calls every operation, and must learn nothing about the other project, where all content
+ * contains "zebra".
+ */
 
-/** Stated here, and not read from the server's rules. A new operation must be opened to limited callers, or added here. */
+/**
+ * Listed here instead of read from the server's rules. A new operation must either allow project-limited callers or be
+ * added here.
+ */
 const CLOSED = [
   ...["listUsers", "addUser", "changeUser", "removeUser", "inviteUser", "changeToken", "listAudit"],
   ...["listMovedPipelines", "confirmMove", "getStorage", "collectGarbage", "getMetrics"],
@@ -43,7 +49,7 @@ foreignIds.delete(workerId);
 const own = await fillProject(r, "otter");
 const outsider = await limitedPerson(r, "outsider@example.org", [own.project]);
 
-/** Subjects of the same form as the foreign ones, which do not exist. */
+/** Nonexistent subjects in the same format as the other project's subjects. */
 const absent = Object.fromEntries(
   Object.entries(foreign).map(([kind, id]) => [
     kind,
@@ -60,11 +66,11 @@ async function bodyText(response: Response): Promise<string> {
     text += Buffer.from(chunk);
     if (text.includes('"ready"')) break;
   }
-  // Event ids go on counting between two calls.
+  // Event ids keep increasing between two calls.
   return text.replace(/^id: \d+\n/gm, "");
 }
 
-/** The whole answer. What the request itself named is masked, since an error may repeat it. */
+/** Returns the whole response. Names from the request itself are masked, because an error may repeat them. */
 async function call({ method, url, body }: ApiRequest, named?: Subjects) {
   const response = await outsider.call(method, url, body, { "last-event-id": "0" });
   const headers = [...response.headers].filter(([name]) => !["date", "content-length"].includes(name));
@@ -108,7 +114,7 @@ async function problemsOf(operation: Operation): Promise<string[]> {
   return problems.map((problem) => `${operation.name}, ${problem}`);
 }
 
-/** What an admin of all projects sees of the foreign one. */
+/** The other project's state, as seen by an admin of all projects. */
 const foreignState = () =>
   Promise.all([
     r.api.listScenarios({ query: { pipeline: foreign.pipeline } }),
@@ -172,7 +178,7 @@ test("no operation tells an outsider anything about another project, or changes 
   const before = await foreignState();
   const operations = operationsOf(await r.api.openApi({}));
   expect(operations.map(({ name }) => name)).toEqual(expect.arrayContaining(CLOSED));
-  // Reads come first and deletions last, with the longest paths first, so that each finds its own subject still there.
+  // Reads go first and deletions last, longest paths first, so that each operation's subject still exists when it runs.
   const rank = ({ method, path }: Operation) => (method === "GET" ? 0 : method === "DELETE" ? 1000 - path.length : 1);
   const problems: string[] = [];
   for (const operation of operations.toSorted((a, b) => rank(a) - rank(b)))

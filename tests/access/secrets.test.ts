@@ -6,7 +6,7 @@ import { sha256 } from "@/server/platform/hash";
 import { pipeline } from "../support/folder";
 import { rookery } from "../support/rookery";
 
-/** Each secret holds the word "planted", and the name of its place. */
+/** Each secret contains the word "planted" and the name of its location. */
 
 const KEY_FILE = '{"private_key": "planted-in-a-file"}';
 const CODE = `import os
@@ -62,7 +62,7 @@ test("no route shows a viewer a secret, wherever it stands", async () => {
   const r = await rookery(PROJECT, { signIn: {} });
   const [s, other] = [await r.scenario(), await r.scenario()];
   const run = await s.run();
-  // As release 0.1.0 kept it.
+  // Store the file as release 0.1.0 did.
   await r.ctx.store.addCode(sha256(KEY_FILE), Buffer.from(KEY_FILE));
   const { secret: token } = await r.api.createToken({ body: { name: "v", role: "viewer" } });
 

@@ -8,7 +8,10 @@ import { rookery } from "../support/rookery";
 
 const PUBLIC = "https://rookery.example.org";
 
-/** A Rookery behind a proxy, and a real provider. Returns what a person ends up as who signs in there under a name. */
+/**
+ * Starts Rookery behind a proxy, with a real identity provider. Returns the identity that a user gets by signing in
+ * there with a given name.
+ */
 async function withProvider(
   role?: string,
   { shape = (_use: string, claims: object) => claims, trustsEmail = false } = {},

@@ -77,7 +77,7 @@ test("the client, installed from its folder into a new environment, does all it 
     };
     if (schema) expect(ajv.validate(schema, body), `${method} ${pathname}: ${ajv.errorsText()}`).toBe(true);
   }
-  // So a call that is added to the client cannot go unchecked.
+  // Ensures that a method added to the client cannot go untested.
   const sources = globSync("rookery_client/*.py", { cwd: SDK, absolute: true }).map((path) =>
     readFileSync(path, "utf8"),
   );

@@ -6,7 +6,7 @@ import { sendAlerts } from "@/server/alerts/send-alerts";
 import { exactPipeline } from "../support/folder";
 import { rookery } from "../support/rookery";
 
-/** What an alert may contain, and what becomes of one that cannot be sent. */
+/** Tests what an alert may contain, and what happens to an alert that cannot be sent. */
 
 async function receiver() {
   const heard = [];

@@ -9,7 +9,7 @@ const SALES = "shop,day,amount\n007,2024-01-01,5\n007,2024-01-01,-2\n7,2024-01-0
 const csv = (path: string, checks?: object[]) => ({ type: "table", format: "csv", path, checks });
 let salt = 0;
 
-/** `copy` makes `kept` of `sales`, and leaves a line in ran.log. `count` makes `total` of that. */
+/** `copy` computes `kept` from `sales` and adds a line to ran.log. `count` computes `total` from `kept`. */
 function project({ sales, kept }: { sales?: object[]; kept?: object[] }, code = String(++salt)) {
   const nodes = {
     sales: csv("sales.csv", sales),

@@ -30,7 +30,7 @@ const define = (code: string, task = {}, spark = { master }, more = {}) =>
     ...more,
   });
 const errorOf = async (s) => (await s.run()).jobs[0].error;
-/** Its UDF waits on the server. */
+/** The script's UDF blocks on the server. */
 const waiting = (gate: string) => `import os, time
 from pyspark.sql import functions as F
 GATE = ${JSON.stringify(r.folder.path(gate))}

@@ -12,7 +12,7 @@ const s3 = await startS3();
 test("another host reads manifests with pages and those of 0.5.0 from a bucket, before and after a clean-up", async () => {
   const r = await rookery(exactPipeline({}, {}), { store: s3.store("paged"), worker: false });
   const { store, db, settings } = r.ctx;
-  // These are only on this host, as after a clean-up by another one.
+  // These files exist only on this host, as they would after a clean-up by another host.
   const files = [];
   for (let n = 0; n < 40; n++) files.push({ name: `day=${n}/part.csv`, ...(await addTextPart(store, `${n}`)) });
   const paged = await addManifest(store, "sales", { files });

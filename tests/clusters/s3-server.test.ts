@@ -11,7 +11,7 @@ import { rookery } from "../support/rookery";
 import { s3ProxyJars } from "./support/server-jars";
 import { daemon, scratch, until } from "./support/servers";
 
-/** S3Proxy is a server that people run in earnest. Unlike moto, it checks each signature and checksum. */
+/** S3Proxy is a server that is used in production. Unlike moto, it verifies every signature and checksum. */
 
 const [dir, endpoint] = [scratch(), `http://127.0.0.1:${await freePort()}`];
 const access = { endpoint, accessKey: "the-key", secretKey: "the/secret+" };

@@ -91,7 +91,7 @@ test("of a partitioned table in S3 only the new day is fetched, and only its res
   const r = await rookery({ ...files, ...days(21) }, { store: s3.store("days"), worker: false });
   const machines = [new Folder(files), new Folder(files)];
   const workers = await Promise.all(machines.map((machine) => r.addWorker({ concurrency: 1 }, machine)));
-  // Each waits until the other has begun too.
+  // Each worker waits until the other has also started.
   for (const folder of [r.folder, ...machines])
     folder.replace("steps.py", '    if (sales["', '    gate("x")\n    if (sales["');
   const s = await r.scenario();

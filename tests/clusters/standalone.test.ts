@@ -10,7 +10,7 @@ import { serve } from "./support/servers";
 import { startStandalone } from "./support/standalone";
 
 const [cluster, s3] = [await startStandalone(), await startS3()];
-/** A master on standby, as Spark's Master.scala answers. */
+/** Mimics the response of a standby master, as in Spark's Master.scala. */
 const standby = await serve(({ path }) =>
   path.startsWith("/json")
     ? [200, { status: "STANDBY", workers: [] }]

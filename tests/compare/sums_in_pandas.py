@@ -24,7 +24,7 @@ def make(seed):
 
 
 def sums(table):
-    """By measure: each group's keys and its sum as text, for three columns together."""
+    """Returns, for each measure, every group's keys and its sum as text, grouped by three columns."""
     groups = table.astype({"units": object}).groupby(["region", "month", "is open"], dropna=False)
     return {
         measure: [

@@ -7,8 +7,9 @@ import { type Server, Session, startReference } from "./session";
 import { roundOfSteps, STEPS } from "./steps";
 
 /**
- * Applies random steps to generated pipelines. After each step, everything that is called fresh must equal what plain Python
- * computes from scratch, and nothing unchanged may have been computed again. docs/architecture.md lists the variables below.
+ * Applies random steps to generated pipelines. After each step, every result reported as fresh must equal what plain
+ * Python computes from scratch, and nothing unchanged may have been recomputed. docs/architecture.md lists the
+ * variables below.
  */
 
 const [FIRST_SEED, LAST_SEED = FIRST_SEED] = (process.env.DIFFERENTIAL_SEEDS ?? "1").split("-").map(Number);
@@ -16,7 +17,7 @@ const ROUNDS = Number(process.env.DIFFERENTIAL_ROUNDS ?? 1);
 const LEFT_OUT = process.env.DIFFERENTIAL_WITHOUT?.split(",") ?? [];
 const { TEST_CHECKOUT } = process.env;
 
-// Another checkout may be an earlier release, which must make its own tables.
+// Another checkout may be an earlier release, which must create its own tables.
 const database = await createDatabase(TEST_CHECKOUT ? "template0" : "migrated");
 const [folder, reference] = [new Folder(exactPipeline({}, {})), startReference()];
 const env = { DATABASE_URL: database.url, TEST_CHECKOUT };

@@ -48,7 +48,7 @@ const TEMPLATES = {
   },
 };
 
-/** Nodes are known by ids, which are also their first names. */
+/** Nodes are identified by ids, which are also their initial names. */
 export type Task = {
   name: string;
   template: keyof typeof TEMPLATES;
@@ -120,7 +120,7 @@ export class Project {
   isPython = (task: Task) => "python" in TEMPLATES[task.template];
   isEach = (task: Task) => TEMPLATES[task.template].gives === "daily";
 
-  /** A Python function notes each call, with everything that its result depends on. */
+  /** Each generated Python function logs its calls, with everything that its result depends on. */
   code(task: Task): Files {
     const template = TEMPLATES[task.template];
     if ("sql" in template) return { [this.path(`${task.name}.sql`)]: template.sql.replace("K", String(task.k)) };

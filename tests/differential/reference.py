@@ -13,7 +13,7 @@ import time
 
 import pandas as pd
 
-# What the generated DuckDB queries mean.
+# The pandas equivalents of the generated DuckDB queries.
 QUERIES = {
     "shift": lambda k, t, x: t.assign(amount=t.amount + x * k),
     "weigh": lambda k, t, shops: t.merge(shops).assign(amount=lambda rows: rows.amount * rows.weight + k),

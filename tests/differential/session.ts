@@ -10,13 +10,16 @@ import { type Dice, dice, Project, type Task } from "./project";
 
 /** One generated project in a running Rookery, what has been done to it, and the comparison with the reference. */
 
-/** By node id. `shops` is the text of an upload, and is absent where the scenario follows the file. `north` is the factor of a rule on it. */
+/**
+ * Keyed by node id. `shops` is the text of an upload, and is absent if the scenario uses the project's file. `north` is
+ * the factor of a rule on that table.
+ */
 export type Inputs = { rate: number; size: number; options: { a: number; b: number }; shops?: string; north?: number };
 export type Scenario = { id: string; inputs: Inputs };
 /** `inputsOf` gives the inputs of the trial with these values. */
-/** With `table`, it is about the sum of that node's amounts, and not about `y`. */
+/** With `table`, the study's output is the sum of that node's amounts instead of `y`. */
 export type Study = { id: string; table?: string; inputsOf(values: Record<string, unknown>): Inputs };
-/** A frozen scenario, with the reference's answers and its outputs' names of that time. */
+/** A frozen scenario, with the reference answers and its output names at the time of freezing. */
 export type Plan = { id: string; expected: Record<string, unknown>; names: Map<string, string> };
 export type Server = { folder: Folder; api: Client; restart(): Promise<void> };
 
@@ -44,13 +47,13 @@ export class Session {
   readonly dice: Dice;
   readonly project: Project;
   readonly scenarios: Scenario[] = [];
-  /** Their `inputs` follow those of their parents. */
+  /** A variant's `inputs` are inherited from its parents. */
   readonly variants: Scenario[] = [];
   readonly studies: Study[] = [];
   readonly plans: Plan[] = [];
   /** How many answers of each kind have been compared, so that the test can tell that it has tested something. */
   readonly compared = { nodes: 0, trials: 0, reused: 0 };
-  /** Each call of a task so far, as text that begins with the task's name, and whether a study or a preview made it. */
+  /** Each task call so far, as text that starts with the task's name, and whether it came from a study or a preview. */
   readonly calls = new Map<string, { isTrial: boolean }>();
   private loggedLines = 0;
 
@@ -63,13 +66,13 @@ export class Session {
     this.project = new Project(seed, this.dice);
   }
 
-  /** By node id: what plain Python computes from today's files. */
+  /** Returns the values that plain Python computes from the current files, by node id. */
   expected(inputs: Inputs): Promise<Record<string, unknown>> {
     const { pipeline, tasks, checks } = this.project;
     return this.reference.ask({ folder: this.server.folder.path(pipeline), tasks, checks, inputs });
   }
 
-  /** Everything that is called fresh must equal the reference. */
+  /** Every result reported as fresh must equal the reference. */
   async compareAll(): Promise<void> {
     for (const scenario of [...this.scenarios, ...this.variants]) await this.compareScenario(scenario);
     for (const study of this.studies) await this.compareStudy(study);
@@ -84,7 +87,7 @@ export class Session {
     return this.compareNodes(id, (await this.server.api.getScenario({ id })).nodes, inputs);
   }
 
-  /** The same for nodes that are given, such as those of a preview. */
+  /** Like `compareScenario`, but for the given nodes, such as those of a preview. */
   async compareNodes(id: string, nodes: NodeView[], inputs: Inputs): Promise<string[]> {
     return this.compareWith(id, nodes, await this.expected(inputs), (output) => this.project.nameOf(output));
   }
@@ -126,8 +129,8 @@ export class Session {
   }
 
   /**
-   * No Python function may have been called twice with the same code, inputs and files. The trials of a simulation keep no
-   * tables or objects, so with `dropsFiles` a task that gives or takes those may repeat what an earlier trial did.
+   * No Python function may have been called twice with the same code, inputs and files. Simulation trials keep no
+   * tables or objects, so with `dropsFiles` a task that reads or writes those may repeat a call from an earlier trial.
    */
   checkCalls(isTrial: boolean, dropsFiles = false): void {
     const lines = this.server.folder.read(`${this.project.pipeline}-calls.log`).split("\n").filter(Boolean);

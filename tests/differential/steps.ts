@@ -4,11 +4,11 @@ import { expect } from "vitest";
 import { type Check, shopsCsv } from "./project";
 import type { Inputs, Scenario, Session } from "./session";
 
-/** What people do to a project. A new feature adds its steps here, and its answers to `compareAll`. */
+/** The actions that users take on a project. A new feature adds its steps here, and its answers to `compareAll`. */
 
 const quarter = ({ dice }: Session) => 0.25 + dice.below(4) / 2;
 
-/** Runs the scenario. The plan must foretell the run, and everything that no check blocks must then be fresh. */
+/** Runs the scenario. The plan must predict the run, and every node that no check blocks must then be fresh. */
 async function run(session: Session, scenario: Scenario, values?: object): Promise<void> {
   const { project, server } = session;
   const { id } = scenario;
@@ -30,7 +30,7 @@ async function run(session: Session, scenario: Scenario, values?: object): Promi
   }
 }
 
-/** A preview must give what the reference does, or fail where a check blocks. A run with its values may follow. */
+/** A preview must match the reference, or fail if a check blocks it. A run with the same values may follow. */
 async function preview(session: Session): Promise<void> {
   const { dice, project, server } = session;
   const [scenario, rate, a] = [dice.pick(session.scenarios), quarter(session), quarter(session)];
@@ -96,7 +96,7 @@ export const STEPS: Record<string, (session: Session) => unknown> = {
   },
   preview,
   async upload({ scenarios: [scenario], server, project, dice }) {
-    // The project's own file never has these weights, so no upload repeats its rows in other bytes.
+    // The project's own file never has these weights, so an upload never has the same rows with different bytes.
     const shops = shopsCsv(0.75, dice.below(3));
     const sent = server.api.uploadFile({ id: scenario.id, node: project.nameOf("shops"), body: new Blob([shops]) });
     if (await sent.catch((error) => void expect(error.message).toMatch(/fails the check/)))
@@ -108,7 +108,7 @@ export const STEPS: Record<string, (session: Session) => unknown> = {
     server.folder.write(project.day(1 + dice.below(5), 1 + dice.below(4))),
   "remove a day": ({ server, project, dice }) =>
     rmSync(server.folder.path(project.path(`sales/day=${2 + dice.below(3)}`)), { recursive: true, force: true }),
-  // It never gets an earlier value back, because a partition keeps only its newest result.
+  // The file never returns to an earlier value, because a partition keeps only its newest result.
   "edit a file that tasks read": ({ server: { folder }, project }) =>
     folder.write({ [project.path("fee.txt")]: String(Number(folder.read(project.path("fee.txt"))) + 1) }),
   "edit code"({ server, project, dice }) {
@@ -149,7 +149,7 @@ export const STEPS: Record<string, (session: Session) => unknown> = {
   tornado: varying("tornado"),
   seek: varying("seek", { target: 0, trials: 3 }),
   async explain(session) {
-    // It takes the inputs that the answers came from, which the reference knows only while those are today's.
+    // The study uses the inputs that the answers were computed from, and the reference knows only the current inputs.
     for (const scenario of session.scenarios) await run(session, scenario);
     for (const { inputs } of session.scenarios) if ((await session.expected(inputs)).y === null) return;
     const [base, other] = session.scenarios.map((scenario) => ({ ...scenario }));
@@ -245,7 +245,7 @@ export const STEPS: Record<string, (session: Session) => unknown> = {
   },
   async "clean up"({ server, calls }) {
     await server.api.collectGarbage({ body: { retention: "0" } });
-    // It frees what only trials and previews have used.
+    // Clean-up frees results that only trials and previews have used.
     for (const [call, { isTrial }] of calls) if (isTrial) calls.delete(call);
   },
   restart: ({ server }) => server.restart(),

@@ -5,7 +5,9 @@ import { exactPipeline, GATE } from "../support/folder";
 import { rookery, sharedRookery } from "../support/rookery";
 import { calling, number, studying } from "../support/studying";
 
-/** Trials and partitions run in batches. Each must give what it would give alone, inside the worker's limits. */
+/**
+ * Trials and partitions run in batches. Each must give the same result as it would alone, within the worker's limits.
+ */
 
 const r = await sharedRookery();
 const { ask, trialsOf } = studying(r);
@@ -65,7 +67,7 @@ test.each([
   const code = `${imports}\ndef f(x):\n  ${find}\n  table["calls"] = table.get("calls", 0) + 1\n  return table["calls"]`;
   const s = await r.define(model(code, { cache: false }));
   for (let call = 0; call < 3; call++) expect(await s.complete().then(() => s.value("y"))).toBe(1);
-  // One study is enough to show that batches decide in the same way.
+  // One study is enough to show that batches make the same decision.
   if (imports === "import json") expect((await ask(drawing(20))).result).toMatchObject({ mean: 1, sd: 0 });
 });
 
@@ -94,7 +96,7 @@ def g(sales): return timed(sales)`;
     body: { pipeline: "p", values: { x: [2, 3, 4, 5, 6, 7] } },
     query: { wait: true },
   });
-  // In the background, so that it interrupts no trial in the middle of its span.
+  // Run in the background, so that the run does not interrupt a trial while it is being timed.
   const partitioned = await submitRun(own.ctx, (await own.scenario({}, "q")).id, { background: true });
   await sweep;
   expect((await own.ended({ id: partitioned })).status).toBe("completed");

@@ -70,7 +70,7 @@ test("50 identical submissions at once cost one computation, and under one Idemp
 test("a run that was never delivered is found, and a delivery that comes thrice runs once", async () => {
   const r = await rookery(running("count"), { worker: false });
   const s = await r.scenario();
-  // As a process that dies between its commit and the queue.
+  // Simulates a process that dies after committing but before enqueuing.
   const id = await submitRun({ ...r.ctx, queue: { deliver: async () => {} } }, s.id, {});
   await r.addWorker({ housekeepingMs: 50 });
   expect((await r.ended({ id })).status).toBe("completed");
@@ -138,7 +138,7 @@ test("on a full disk an upload is refused and a task fails, and neither leaves a
   });
   const [store, database] = [join(folder.dataDir, "store"), await createDatabase()];
   mkdirSync(store, { recursive: true });
-  // The store is a small file system of its own. Where none can be made, a limit on the size of files stands in.
+  // The store is on its own small file system. If one cannot be mounted, a file size limit is used instead.
   const mount = ["unshare", "-rm", "sh", "-c", 'mount -t tmpfs -o size=4m small "$0" && exec "$@"', store];
   const canMount = !(await execa(mount[0], [...mount.slice(1), "true"], { reject: false })).failed;
   const under = canMount ? mount : ["bash", "-c", 'ulimit -f 4096 && exec "$@"', "-"];

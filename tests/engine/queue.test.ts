@@ -5,10 +5,10 @@ import { logger } from "@/server/platform/logger";
 import { Deliveries } from "@/server/queue/queue";
 import { createDatabase } from "../support/postgres";
 
-/** The message with which a client says goodbye to Postgres. */
+/** The message that a client sends to Postgres to close its connection. */
 const TERMINATE = Buffer.from("X\0\0\0\x04");
 
-/** A way to the database on which no goodbye arrives, as when Postgres is too busy to read it. */
+/** A database proxy that drops Terminate messages, as if Postgres were too busy to read them. */
 async function deafToGoodbyes(databaseUrl: string) {
   const url = new URL(databaseUrl);
   const port = Number(url.port);
@@ -36,7 +36,7 @@ test.each([
   }
   const database = await createDatabase();
   const queue = new Deliveries({ databaseUrl: await deafToGoodbyes(database.url) }, "test");
-  // Closing waits for the goodbye of a connection that is in use, so all must be idle first.
+  // Closing waits for a connection that is in use to terminate, so all connections must be idle first.
   await Promise.all([...queue.queues.values()].map((lane) => lane.queueMetaInitialized));
   if (state === "closed") await queue.close();
   await database.drop();

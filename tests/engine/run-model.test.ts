@@ -62,12 +62,15 @@ test("with callers, workers and clean-up at once, every run ends rightly and a r
 });
 
 const LOCKS = ["engine_lock_keys(keys text[])", "engine_lock_scenarios(ids text[])", "engine_lock_claims()"];
-/** Timing decides which rule breaks first, and whether the crowd or Postgres notices. Any other error is the test's own. */
+/**
+ * Timing decides which rule breaks first, and whether the concurrent clients or Postgres detect it. Any other error is
+ * a bug in the test.
+ */
 const BROKEN_RULE = /^Seed \d+: |Unique constraint|violates .* constraint|23505|deadlock/;
 
 test.each(LOCKS)("without %s, the same crowd finds a fault @long", async (lock) => {
   const r = await rookery(PROJECT, { worker: false });
-  // It pauses where it would have locked, and so does each write, so that transactions overlap on any machine.
+  // Replace the lock with a pause, and pause in each write, so that transactions overlap on any machine.
   await query(
     r.ctx.settings.databaseUrl,
     `CREATE OR REPLACE FUNCTION ${lock} RETURNS void LANGUAGE sql AS 'SELECT pg_sleep(0.002)';
@@ -107,7 +110,7 @@ test.each(["completed", "failed"])(
     const ended = () => db.run.count({ where: { status } });
     expect([await ended(), (await r.api.getRun({ id: inPerson.id })).jobs[0].status]).toEqual([20, status]);
 
-    // Even if the queue loses the word.
+    // The remaining jobs must end even if the queue loses the message.
     delivered.length = 0;
     await recover(ctx);
     while (delivered.length > 0) await updateWaiters(ctx, delivered.pop().id);

@@ -12,7 +12,10 @@ import { valueDraft } from "@/server/versions/value-versions";
 import { pipeline } from "../support/folder";
 import { rookery } from "../support/rookery";
 
-/** The test plays the workers itself, one step at a time and in any order, and holds Postgres to a model that knows only the rules. */
+/**
+ * The test simulates the workers, one step at a time and in any order, and compares Postgres with a model that
+ * implements only the rules.
+ */
 
 const TASKS = ["first", "second"];
 const MAX_LOSSES = 3;
@@ -40,7 +43,7 @@ class Model {
     }
   }
 
-  /** Returns the work that it began. */
+  /** Returns the work that this call started, if any. */
   advance(run: Job[]): Work | undefined {
     for (const job of run) {
       if (job.status !== "queued" || job.work) continue;
@@ -109,7 +112,7 @@ test("runs, jobs and answers follow the model, whatever the order of events", as
     const leases: { work: Work; tries: number; claimed: object }[] = [];
 
     for (const [event, pick] of events) {
-      // Mostly one of the latest, and now and then one that is long over.
+      // Usually picks one of the latest items, and occasionally one that ended long ago.
       const among = <T>(all: T[]) => all.at(-1 - ([0, 0, 0, 1, 2, 4][pick] % all.length));
       const [run, work, held] = [among(runs), among(model.works), among(leases)];
       const jobs = model.runs[runs.indexOf(run)];

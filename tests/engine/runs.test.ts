@@ -180,7 +180,7 @@ test("a log can be read while it is written, and a skipped job shows the log tha
   const s = await r.scenario();
   const run = await s.submit();
   await r.reached("at1");
-  // Where the host has a secret, a line first passes through the mask.
+  // If the host has a secret, each line passes through masking first, so it may arrive late.
   await expect.poll(() => r.log(run.jobs[0])).toBe("holding 1\n");
   expect(await (await r.api.getLog({ id: run.jobs[0].id, query: { offset: 8 } })).text()).toBe("1\n");
   r.open("at1");

@@ -4,7 +4,7 @@ import { command } from "../support/command";
 import { type Files, Folder } from "../support/folder";
 import { notebook } from "../support/notebook";
 
-/** What `adopt` does with options that it does not know, and what `--verify` tells. */
+/** Tests how `adopt` handles unknown options, and what `--verify` reports. */
 
 function kedroProject(catalog: string, code: string, more: Files = {}) {
   const files = {

@@ -178,7 +178,7 @@ print(json.dumps({name: json.load(open(f"data/out/{name}.json")) for name in ["s
   expect(existsSync(r.folder.path("data/models/model.pickle/0-rookery/model.pickle"))).toBe(true);
   expect(["hook-ran", "info.log"].filter((name) => existsSync(r.folder.path(name)))).toEqual([]);
 
-  // What has no declared type is shown as what it is.
+  // A node with no declared type is shown according to its actual value.
   expect([await s.value("total"), (await s.rows("big")).length, (await s.rows("large")).length]).toEqual([60, 2, 2]);
   expect((await s.node("bars")).figure).toBe("json");
   await expect(s.upload("weights", "1 2")).rejects.toThrow(/weights/);

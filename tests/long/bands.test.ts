@@ -14,7 +14,7 @@ const { ask, ended, begin, trialsOf } = studying(r);
 const VARIED = { uplift: { uniform: [-0.1, 0.2] }, demand: { normal: [1, 0.1] } };
 const filesInStore = () => globSync("{outputs,derived}/**", { cwd: r.ctx.store.root, absolute: true });
 
-/** `expression` has `margin`, a function from the inputs to the table of `earned`. */
+/** `expression` can call `margin`, a function from the inputs to the `earned` table. */
 async function inPandas(expression: string, given: unknown) {
   const code = `import json, sys, pandas as pd
 from steps import sell, earn

@@ -21,7 +21,7 @@ test("a run outlives the web process, Postgres and the worker, each killed in tu
   await first.completes(1);
   await expect.poll(() => [...r.inData("store/uploads"), ...r.inData("store/drafts")]).toEqual([]);
 
-  // The task ends while there is no database to tell.
+  // The task ends while the database is down, so its result cannot be recorded yet.
   const second = await r.held("postgres");
   killAll((await r.parts()).postgres);
   second.open();

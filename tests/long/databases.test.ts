@@ -24,12 +24,12 @@ const DATABASES = {
     instant: "TIMESTAMP(6) NULL",
     at: "'2024-06-30 22:00:00.123456'",
   },
-  // It has no type for an instant.
+  // SQLite has no type for an instant.
   sqlite: { url: `jdbc:sqlite:${r.folder.path("shop.db")}`, driver: "org.sqlite.JDBC" },
 };
 
 const jdbc = (more: object) => ({ type: "table", format: "jdbc", ...more });
-/** With all three in every pipeline, one driver serves. */
+/** Every pipeline includes all three databases, so that they can share one Spark driver. */
 const UNUSED = Object.fromEntries(
   Object.entries(DATABASES).map(([name, { url }]) => [name, jdbc({ read: { url, dbtable: "x" } })]),
 );

@@ -3,7 +3,10 @@ import { descendants } from "../support/command";
 import { pipeline } from "../support/folder";
 import { isAlive, rookery } from "../support/rookery";
 
-/** The script makes no context, so these tests pay only for the JVM. Its parent's parent is the JVM. */
+/**
+ * The script creates no Spark context, so these tests pay only for the JVM. The script's grandparent process is the
+ * JVM.
+ */
 const project = (task = {}) => ({
   ...pipeline(
     { host: { type: "integer" } },
@@ -22,7 +25,7 @@ test("a driver is started ahead of need, gives way to a task, is replaced when i
   const spark = () => r.api.getSpark({});
   await expect.poll(async () => (await spark()).state).toBe("starting");
   const [{ id }] = (await spark()).drivers;
-  // The host, its keeper and a spare child make three. A fourth is the exercise.
+  // The host, its keeper and a spare child are three processes. A fourth one is the warm-up exercise.
   const hosts = async () =>
     (await descendants(process.pid)).filter(({ command }) => /^(?!.*SparkSubmit).*rookery_host/.test(command));
   await expect.poll(async () => (await hosts()).length).toBe(4);

@@ -137,7 +137,7 @@ test("pricing: each question of its README has the closed form's answer, behind 
     ["price", "demand", "cost", "discount"].map((input) => [input, ...ends(input)]),
   );
 
-  // Of the product of the margin and the demand, whose means are 10 and 1 and whose variances are 4/3 and 1/12.
+  // The indices are for the product of margin and demand, with means 10 and 1 and variances 4/3 and 1/12.
   const { indices } = (await answer("sensitivity", { demand: ranges.demand, cost: between(6, 10) })).result;
   expect(indices.demand.first).toEqual(about(100 / 12 / (100 / 12 + 4 / 3 + 1 / 9)));
 

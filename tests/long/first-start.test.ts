@@ -30,6 +30,6 @@ test("a first start serves before the class archive is made, and makes it after 
   expect(made()).toBe(0);
 
   await start();
-  // A trimmed Java, which has no archive of its own, goes without.
+  // A trimmed Java has no base class archive, so no archives are built for it.
   await expect.poll(made).toBe(existsSync(join(javaHome, "lib/server/classes.jsa")) ? 2 : 0);
 });

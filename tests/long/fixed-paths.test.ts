@@ -4,7 +4,7 @@ import { Folder, GATE, pipeline } from "../support/folder";
 import { rerun } from "../support/reads";
 import { sharedRookery } from "../support/rookery";
 
-/** Scripts that have their paths written into them. */
+/** Scripts with hard-coded paths. */
 
 const r = await sharedRookery({ worker: { drivers: 2 } });
 const START = `import csv, json, os, pathlib, sys

@@ -23,7 +23,8 @@ def f(x):
   });
   const database = await createDatabase();
   mkdirSync(folder.dataDir);
-  // The data folder is a small file system of its own. Where none can be made, the function raises the system's error itself.
+  // The data folder is on its own small file system. If one cannot be mounted, the function raises the system error
+  // itself.
   const mount = ["unshare", "-rm", "sh", "-c", 'mount -t tmpfs -o size=8m small "$0" && exec "$@"', folder.dataDir];
   const canMount = !(await execa(mount[0], [...mount.slice(1), "true"], { reject: false })).failed;
   const server = await started(
@@ -50,7 +51,7 @@ def f(x):
   folder.write({ "single.open": "", "trial.open": "" });
   const { jobs } = await api.getRun({ id: run.id, query: { wait: true } });
   expect(jobs[0].error.message).toMatch(/^The disk is full|No space left on device/);
-  // More tries than any other failure gets.
+  // Wait for more retries than any other kind of failure gets.
   const tries = async () =>
     (await query(database.url, 'SELECT coalesce(max(tries), 0) AS most FROM "WorkItem"'))[0].most;
   await expect.poll(tries).toBeGreaterThan(5);

@@ -7,8 +7,9 @@ import { started } from "../support/command";
 import { Folder } from "../support/folder";
 
 /**
- * Follows the guides in their order, and then the README, in a copy of the retail example. A code block under a file's name is
- * written to that file. In a `console` block each command is run, and must print what follows it. UPDATE_DOCS=1 rewrites that.
+ * Follows the guides in order, and then the README, in a copy of the retail example. A code block under a file name is
+ * written to that file. Each command in a `console` block is run, and must print the output shown after it.
+ * UPDATE_DOCS=1 rewrites the expected output.
  */
 
 const GUIDES = join(packageDir, "docs", "guides");
@@ -50,7 +51,7 @@ const NUMBER = /-?\d[\d,]*(?:\.\d+)?(?:e-?\d+)?/g;
 const wordsOf = (text: string) => text.replace(NUMBER, "0").replace(/\s+/g, " ").trim();
 const numbersOf = (text: string) => (text.match(NUMBER) ?? []).map((each) => Number(each.replaceAll(",", "")));
 
-/** What the command prints. That is its error, if the guide expects it to fail. */
+/** Returns the command's output, or its error if the guide expects it to fail. */
 async function printedBy(line: string): Promise<string> {
   const env = { PATH: `${folder.root}:${process.env.PATH}` };
   const { stdout, stderr, failed } = await execa("bash", ["-c", line], {

@@ -9,7 +9,7 @@ const RUNS = { seed: 20_240_229, numRuns: Number(process.env.PROPERTY_RUNS ?? 10
 
 const unit = fc.constantFrom(..."abXY 07,;|\t\"'\\\n.-=é東😀");
 const VALUES = {
-  // The letter keeps it from being a number or a word for a missing one.
+  // The letter prevents the string from being read as a number or as a missing-value marker.
   string: fc.tuple(fc.string({ unit, maxLength: 5 }), fc.string({ unit, maxLength: 5 })).map((ends) => ends.join("q")),
   integer: fc.integer({ min: -(10 ** 9), max: 10 ** 9 }),
   number: fc.integer({ min: -(10 ** 8), max: 10 ** 8 }).map((cents) => cents / 100),
@@ -80,7 +80,7 @@ test("any table, written in any dialect, reads back equal", { timeout: 900_000 }
         ? Object.fromEntries(table.types.map((type, at) => [`name${at}`, type]))
         : undefined;
       const bytes = written(table, dialect);
-      // A question is answered as the person would. Any other refusal fails.
+      // If the reader asks a question, answer it as the user would. Any other rejection fails the test.
       const { rows } = await read(bytes, { columns }).catch((error) => {
         expect(error.message).toMatch(/could be thousands|could come first/);
         return read(bytes, {
@@ -88,7 +88,7 @@ test("any table, written in any dialect, reads back equal", { timeout: 900_000 }
           read: { decimal: dialect.signs[0], dateOrder: dialect.dates.startsWith("$2") ? "mdy" : "dmy" },
         });
       });
-      // Nothing shows that a column of nothing but NA was meant to hold numbers.
+      // A column that contains only NA gives no sign that it was meant to hold numbers.
       const isVoid = (at: number) => !columns && table.rows.every((row) => row[at] === null);
       const known = (row) => row.map((value, at) => (isVoid(at) ? null : value));
       expect(rows.map((row) => known(Object.values(row)))).toEqual(table.rows);

@@ -1,7 +1,7 @@
 import { expect, onTestFinished, test } from "vitest";
 import { unadoptedProject } from "../support/adopting";
 
-/** The oldest and the newest release of each supported Kedro, against that release itself. */
+/** Tests the oldest and newest release of each supported Kedro version, comparing with that release's own results. */
 
 const STEPS = `import decimal, json, random
 import numpy as np

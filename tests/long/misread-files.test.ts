@@ -340,7 +340,7 @@ test("a path keeps a defensible reading without version: 2, and so does a file t
   const old = await r.scenario();
   const stored = await old.upload("data", wrapped, "data.json");
   expect(stored.versionId).not.toBe(versionId);
-  // The release wrote neither of these.
+  // The earlier release wrote neither of these fields.
   await r.ctx.db
     .$executeRaw`UPDATE "Version" SET schema = (schema #- '{given,edition}') - 'typed' WHERE id = ${stored.versionId}`;
   const imported = await r.api.importScenario({ body: await (await r.api.exportScenario({ id: old.id })).blob() });

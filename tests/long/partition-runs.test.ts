@@ -69,7 +69,7 @@ os._exit(0)`,
   ]);
 });
 
-/** Its function waits at the gate `x`, once it has noted its day. */
+/** The function logs its day, then waits at the gate `x`. */
 const HELD = {
   ...SHOP,
   "steps.py": STEPS["steps.py"].replace(
@@ -91,7 +91,7 @@ test("workers share the partitions and the log, and one that stops loses only wh
   r.open("x");
   expect((await r.ended(run)).status).toBe("completed");
   expect(await s.rows("totals")).toEqual(await totalsByPandas(r));
-  // If the stopped worker had the attempt itself, the other two lose their partition with it.
+  // If the stopped worker owned the attempt, the other two workers also lose their current partition.
   expect(noted(r.folder).length).toBeLessThanOrEqual(8 + 3);
   const log = await r.log(run.jobs[0]);
   for (let n = 1; n <= 8; n++) expect(log).toContain(`at ${day(n)}`);

@@ -2,7 +2,7 @@ import { expect, test } from "vitest";
 import { exactPipeline, withNativePackages } from "../support/folder";
 import { sharedRookery } from "../support/rookery";
 
-/** Polars' own assert_frame_equal is the judge. */
+/** Results are compared with Polars' own assert_frame_equal. */
 
 const r = await sharedRookery();
 const [table, json] = [{ type: "table" }, { type: "json" }];

@@ -3,7 +3,7 @@ import { command } from "../support/command";
 import { exactPipeline, Folder, pipeline } from "../support/folder";
 import { sharedRookery } from "../support/rookery";
 
-/** How a function is found, imported and called, and that `rookery check` says the same as a run. */
+/** Tests how a function is found, imported and called, and that `rookery check` agrees with a run. */
 
 const r = await sharedRookery();
 const json = { type: "json" };
@@ -70,7 +70,7 @@ test.each([
   ["sums/other.py", "from sums import VAT", { "sums/sums.py": "VAT = 1" }, {}, "other"],
   ["src/mill/mill.py", "from mill.rates import VAT", packageIn("src/mill"), {}, "mill.mill"],
   ["01 steps/first.py", "from near import VAT", { "01 steps/near.py": "VAT = 1" }, {}, "first"],
-  // In a package, a module does not hide the installed one of its name.
+  // A module inside a package does not shadow an installed module of the same name.
   [
     "pack/f.py",
     "import xlsxwriter\nfrom .rates import VAT",
@@ -99,7 +99,7 @@ test.each([
   const given = [{ python: `${file}#f` }, { [file]: imports + NAMED, ...files }];
   const stderr = expect.stringContaining(finding);
   expect(await runAndCheck(...given)).toMatchObject({ result: "failed", exitCode: 1, stderr });
-  // A project that was valid stays so.
+  // A project that was valid before must remain valid.
   expect(await runAndCheck(...given, {}, pipeline)).toMatchObject({ exitCode: 0, stderr });
 });
 

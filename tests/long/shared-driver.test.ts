@@ -32,7 +32,7 @@ from pyspark.sql import SparkSession
 json.dump(probe.probe(SparkSession.builder.getOrCreate()), open(sys.argv[1], "w"))
 `;
 
-/** A project with a function and a script that report where they are. All its file names are the other project's too. */
+/** A project with a function and a script that report where they run. Both projects use the same file names. */
 function project(name: "a" | "b", settings: object = {}): Files {
   const nodes = { fromFunction: { type: "json" }, fromScript: { type: "json" } };
   const tasks = {
@@ -70,7 +70,7 @@ function expected(r: Rookery, name: string) {
 test("one driver serves two projects, and each sees only its own modules, files and folder", async () => {
   const r = await rookery({ ...project("a"), ...project("b") }, { worker: { drivers: 1 } });
   const [a, b] = [await r.scenario({}, "a"), await r.scenario({}, "b")];
-  // The driver is launched for a, so these are the answers of a driver that has never moved.
+  // The driver is launched for project a, so these answers come from a driver that has never switched projects.
   expect(await answers(a)).toEqual(expected(r, "a"));
   const ids = await driverIds(r);
   expect(await answers(b)).toEqual(expected(r, "b"));
@@ -89,7 +89,7 @@ test("one driver serves two projects, and each sees only its own modules, files 
   expect(await driverIds(r)).toEqual(ids);
 });
 
-/** The task makes no context, so these tests pay only for the JVM. */
+/** The task creates no Spark context, so these tests pay only for the JVM. */
 function tiny(name: string, settings: object = {}): Files {
   const task = { submit: "t.py", args: ["${out}"], outputs: ["out"], cache: false, ...settings };
   return {

@@ -322,7 +322,7 @@ test("a Hive table is written by one driver and read by a second, which starts l
   );
 });
 
-/** The Delta of Spark 3.5 cannot write such a table. */
+/** The Delta version for Spark 3.5 cannot write a table with type widening. */
 const HAS_WIDENING = process.env.TEST_SPARK !== "3.5";
 const WIDENING = "'delta.enableTypeWidening' = 'true'";
 const DELETION_VECTORS = "'delta.enableDeletionVectors' = 'true'";

@@ -3,7 +3,10 @@ import { command } from "../support/command";
 import { exactPipeline } from "../support/folder";
 import { sharedRookery } from "../support/rookery";
 
-/** Choosing a Spark. `npm test -- --spark=3.5 tests/spark` runs the main Spark tests on one. */
+/**
+ * Tests the selection of a Spark version. `npm test -- --spark=3.5 tests/spark` runs the main Spark tests on one
+ * version.
+ */
 
 const r = await sharedRookery({ worker: { drivers: 2 } });
 

@@ -2,7 +2,7 @@ import { expect, onTestFinished, test } from "vitest";
 import { unadoptedProject } from "../support/adopting";
 import { Folder } from "../support/folder";
 
-/** The oldest and the newest release of each supported Taipy, against that release itself. */
+/** Tests the oldest and newest release of each supported Taipy version, comparing with that release's own results. */
 
 const STEPS = `import dataclasses, datetime
 @dataclasses.dataclass

@@ -3,7 +3,7 @@ import { expect, test } from "vitest";
 import { exactPipeline, withNativePackages } from "../support/folder";
 import { sharedRookery } from "../support/rookery";
 
-/** Every kind of writer against every kind of reader, as docs/values.md has it. */
+/** Tests every kind of writer with every kind of reader, as documented in docs/values.md. */
 
 const r = await sharedRookery();
 const [table, json] = [{ type: "table" }, { type: "json" }];

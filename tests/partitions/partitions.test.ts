@@ -29,7 +29,7 @@ const chain = (path: string, { sales = {}, totals = {}, total = {} } = {}) =>
     },
   );
 
-/** A folder and code of its own, and so results of its own. */
+/** Each call gets its own folder and code, so it shares no results. */
 async function shop(count: number, changes = {}) {
   const folder = `sales${++salt}`;
   const code = { ...STEPS, "steps.py": `${STEPS["steps.py"]}FOLDER = "${folder}"\n` };
@@ -73,7 +73,7 @@ test("a new or corrected day computes one, a removed day none and a shared input
   remove(1);
   expect(await computed(s)).toEqual(["0/6", "0/6"]);
   await isRight();
-  // Other bytes, and the same totals.
+  // The bytes change, but the totals do not.
   write(4, `${salesOf(4)}12,0\n`);
   expect(await computed(s)).toEqual(["1/6", "skipped"]);
   expect(r.folder.read("total.log")).toBe(`${day(7)}\n${day(3)}\n${day(4)}\n`);
@@ -328,7 +328,7 @@ for path in glob.glob("sales/*/*.csv"):
         );
     };
     await arrive(1, 2, 3, 4, 5);
-    // The hash of a younger file is not remembered.
+    // The hash of a more recently modified file is not cached.
     await sleep(SETTLED_MS);
     const s = await own.scenario();
     await s.complete();

@@ -13,7 +13,7 @@ import { varying } from "../support/varying";
 
 const SHARED = { nodes: { uplift: { type: "number", default: 0, scope: "global" } } };
 
-/** All that a reader can get of a scenario. */
+/** Everything that a reader can retrieve about a scenario. */
 async function bytesOf({ api }, id: string) {
   const { nodes, definition } = await api.getScenario({ id });
   const files = nodes.map(async ({ name }) => (await api.download({ id, node: name })).text());
@@ -123,7 +123,7 @@ test("a what-if, a sweep and a study begin from the frozen inputs, and a plain d
   expect([await whatIf.value("margin"), await today.value("margin"), await other.value("uplift")]).toEqual([
     1200, 1050, 2,
   ]);
-  // Next month's copy of that what-if must not stay on the old file.
+  // Next month's copy of that what-if must not keep using the old file.
   await freeze(whatIf);
   const next = r.handle((await r.api.rollScenario({ id: whatIf.id, body: { date: "2027-02-01" } })).id);
   await next.complete();

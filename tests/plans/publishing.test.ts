@@ -88,7 +88,7 @@ test("with publish: defaults, only a scenario that changes no input writes the p
   expect((await whatIf.get()).jobs[0].note).toBe(
     "plan was not written to its path: it has publish: defaults, and this scenario changes uplift.",
   );
-  // Its inputs are the defaults again, but the table that the last task reads is still the what-if's.
+  // The scenario's inputs are the defaults again, but the last task still reads the table from the what-if.
   await whatIf.complete({ values: { uplift: 0 }, tasks: ["total"] });
   await whatIf.upload("prices", pricesCsv(9));
   await whatIf.complete();

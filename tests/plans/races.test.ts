@@ -11,7 +11,7 @@ import { test } from "../support/tiers";
 
 const ON_APPROVAL = { pipeline: { publish: "approved" } };
 
-/** Whatever won a race, a frozen scenario's margin must follow from its own frozen inputs. */
+/** Whichever side won a race, a frozen scenario's margin must be consistent with its own frozen inputs. */
 async function expectWhole(scenario) {
   const prices = (await scenario.rows("prices")).reduce((sum, { price }) => sum + price, 0);
   const lines = (await scenario.rows("plan")).reduce((sum, { margin }) => sum + margin, 0);

@@ -42,7 +42,7 @@ test("adopting a Kedro project writes only rookery.yaml, and a what-if leaves it
 
   expect(r.yaml().publish).toBe("defaults");
   const written = r.folder.read("rookery.yaml");
-  // A file from a release without `publish` is no different from the framework's project either.
+  // A file written by a release without `publish` also counts as matching the framework's project.
   for (const text of [written, written.replace("publish: defaults\n", "")]) {
     r.folder.write({ "rookery.yaml": text });
     expect([(await r.adopt(...KEDRO)).exitCode, r.folder.read("rookery.yaml")]).toEqual([0, text]);

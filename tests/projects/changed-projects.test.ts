@@ -10,7 +10,10 @@ import { exactPipeline } from "../support/folder";
 import { query } from "../support/postgres";
 import { type Rookery, rookery } from "../support/rookery";
 
-/** What scenarios hold after their project has changed: a task is deleted, a node is renamed or the folder is copied. */
+/**
+ * Tests what scenarios contain after their project changes: a task is deleted, a node is renamed or the folder is
+ * copied.
+ */
 
 const CODE = { "t.ts": "export const make = () => 5; export const double = ({ x }) => 2 * x;", "x.json": "7" };
 const double = { typescript: "t.ts#double", inputs: ["x"], outputs: ["y"] };
@@ -115,7 +118,7 @@ test("an export from before or after any rename is imported under the present na
   await s.complete();
   const exported = async () => (await r.api.exportScenario({ id: s.id })).blob();
   const archives = [await exported()];
-  // In the end the two inputs have changed names with each other.
+  // After these renames, the two inputs have swapped names.
   for (const [from, to] of ["rate pace", "y total", "fee rate", "pace fee"].map((each) => each.split(" "))) {
     await rename(r, from, to);
     archives.push(await exported());
@@ -170,7 +173,7 @@ const answering = (folder: string, answer: number) => ({
   [`${folder}/t.ts`]: `export const f = () => ${answer};`,
 });
 
-/** The folder that a process which starts now takes the pipeline from, or why it has none. */
+/** Returns the folder that a newly started process loads the pipeline from, or the reason why there is none. */
 async function servedAfterRestart(r: Rookery) {
   const ctx = await openContext(r.ctx.settings);
   onTestFinished(ctx.close);
@@ -188,7 +191,7 @@ test("a copy of the project in a folder that sorts first does not take its pipel
   const problems = (await r.api.listProjects({})).items.flatMap((project) => project.problems);
   expect(problems).toMatchObject([{ file: "a-copy/rookery.yaml", message: expect.stringContaining("folder shop") }]);
 
-  // Nor while the original is broken, or an editor has taken its file away.
+  // The copy is not used either while the original is invalid, or while an editor has removed its file.
   r.folder.write({ "shop/rookery.yaml": "pipelines: [" });
   expect(await servedAfterRestart(r)).toContain("shop/rookery.yaml");
   rmSync(r.folder.path("shop/rookery.yaml"));

@@ -14,7 +14,7 @@ const BLOCKS = PAGES.flatMap((page) =>
   [...read(page).matchAll(/^```yaml\n(.*?)^```/gms)].map(([, yaml], n) => [page, n + 1, yaml]),
 );
 
-/** A block is a project, or some keys of one or of a pipeline. */
+/** A code block is a whole project, or some keys of a project or of a pipeline. */
 function asProject(given) {
   if (given.pipelines) return given;
   const { spark, s3, env, ...pipeline } = given;

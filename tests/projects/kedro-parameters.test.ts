@@ -7,7 +7,7 @@ import { asKedroParameter } from "@/server/project/build-node";
 import { kedroParameter } from "@/server/versions/kedro/parameters";
 import { Folder } from "../support/folder";
 
-/** Rookery's own reading of Kedro's parameter files, against Kedro's. */
+/** Compares Rookery's parsing of Kedro parameter files with Kedro's own. */
 
 const base = (text: string, more = {}) => ({ "base/parameters.yml": text, ...more });
 
@@ -76,7 +76,7 @@ function ours(files: object) {
   );
 }
 
-/** An integer stays apart from a float, and keeps all its digits. */
+/** Integers stay distinct from floats and keep all their digits. */
 const exactly = (json: string) => parse(json, { intAsBigInt: true });
 
 test.each(Object.entries(RESOLVED))("parameters with %s are Kedro's", (_, files) => {

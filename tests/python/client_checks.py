@@ -72,7 +72,7 @@ raises(RookeryError, "takes only values", lambda: scenario.preview({"rows": fram
 assert scenario["text"] == b"hello"
 raises(RookeryError, "opens no pickle", lambda: scenario["thing"])
 
-# Errors have the server's words.
+# Errors carry the server's message.
 assert raises(RookeryError, "rate must be at most 10", lambda: scenario.__setitem__("rate", 11)).status == 400
 raises(RookeryError, 'no node "rote"', lambda: scenario["rote"])
 raises(RookeryError, 'Did you mean "p"?', lambda: rookery.create("q"))

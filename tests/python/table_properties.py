@@ -140,7 +140,7 @@ def passed(value):
 def frames_come_back(frame):
     got = passed(frame)
     assert_frame_equal(got, frame, check_exact=True, check_index_type=True, check_column_type=True)
-    # pandas takes 1 for 1.0 and for True among objects, and None for NaN.
+    # In object columns, pandas treats 1 as equal to 1.0 and True, and None as equal to NaN.
     before, after = (repr([column.tolist() for _, column in each.items()]) for each in (frame, got))
     assert after == before, (before, after)
 

@@ -8,7 +8,9 @@ const rookery = rookeryWithWarmHosts();
 
 const MINUTE = 60_000;
 
-/** data → double → doubled → total → sum, where total also takes `extra`; and `word` → shout → loud, apart. */
+/**
+ * data → double → doubled → total → sum, where total also takes `extra`. A separate branch is `word` → shout → loud.
+ */
 const project = (doubled = {}, double = {}) => ({
   ...pipeline(
     {
@@ -80,7 +82,7 @@ test("an input edited to the same size and mtime reruns", async () => {
   const r = await rookery(project());
   const path = r.folder.path("data.csv");
   utimesSync(path, 1000, 1000);
-  // Only the hash of a file that has settled is remembered, and this is a test of that memory.
+  // A file's hash is cached only once the file is old enough, and this test exercises that cache.
   await expect.poll(() => Date.now() - statSync(path).ctimeMs).toBeGreaterThan(2100);
   const s = await r.scenario();
   await s.complete();

@@ -9,14 +9,17 @@ import { type Files, Folder, GATE, pipeline, WITH_PACKAGES } from "../support/fo
 import { expectFollows, rerun } from "../support/reads";
 import { rookery, sharedRookery, statuses } from "../support/rookery";
 
-/** What a task reads beside its inputs decides whether its result is reused. Spark's scans are in long/spark-reads. */
+/**
+ * The reads that a task makes besides its inputs decide whether its result is reused. Spark scans are tested in
+ * long/spark-reads.
+ */
 
 const r = await sharedRookery();
 const OUT = { out: { type: "json" } };
 const IMPORTS = "import glob, importlib, json, os, pathlib, pkgutil, runpy, shutil, sqlite3, subprocess, sys, tempfile";
 let made = 0;
 
-/** Each has a key of its own, though the tests share a project. */
+/** Each task gets its own key, although the tests share a project. */
 const python = (body: string, task = {}) => ({
   ...pipeline(OUT, { t: { python: "t.py#f", outputs: ["out"], ...task } }),
   "t.py": `${IMPORTS}\nimport numpy as np, pandas as pd\nN = ${made++}\ndef f():\n${body.replace(/^/gm, "    ")}\n`,
@@ -99,7 +102,7 @@ test.each([
   expect([await rerun(s), await s.value("out")]).toEqual([[], 1]);
 });
 
-/** It skips Python's orderly exit, which Arrow's threads sometimes abort. */
+/** The script skips Python's normal shutdown, which Arrow's threads sometimes abort. */
 const outside = (code: string) =>
   execa(r.ctx.settings.toolchain.python, ["-c", `${IMPORTS}\nimport numpy as np, pandas as pd\n${code}\nos._exit(0)`], {
     cwd: r.folder.dir,

@@ -9,14 +9,14 @@ import { expectFollows, rerun } from "../support/reads";
 import { sharedRookery } from "../support/rookery";
 import { test } from "../support/tiers";
 
-/** The kernel's recorder, and the hooks that stand in for it. reads.test.ts has what is done with a record. */
+/** Tests the kernel recorder and the fallback hooks. reads.test.ts tests how the recorded reads are used. */
 
 const r = await sharedRookery();
 const IMPORTS = "import json, os, pathlib, pkgutil, shutil, sqlite3, subprocess, sys, tempfile";
 const SHELL = "def sh(line): return subprocess.check_output(line, shell=True, text=True).strip()";
 let made = 0;
 
-/** Each test has a folder of its own, which `@` stands for, and a key of its own. */
+/** Each test has its own key and its own folder. `@` is a placeholder for that folder. */
 async function completed(recorder: string, body: string, files: Files = {}, more = {}) {
   const folder = `case${made++}`;
   const named = (text: string) => text.replaceAll("@", folder);
@@ -264,7 +264,7 @@ test("where the kernel refuses the filter, hooks record and doctor says so @long
     "t.py": "def f(): return open('a').read()",
     a: "1",
   });
-  // A process can have only one listener, so under this one the kernel refuses Rookery's.
+  // A process can have only one listener, so with this one installed the kernel rejects Rookery's.
   const start = "from rookery_runner.recording import supervisor; import os, sys; supervisor.start()";
   const under = [
     r.ctx.settings.toolchain.python,
@@ -280,7 +280,7 @@ test("where the kernel refuses the filter, hooks record and doctor says so @long
   folder.remove();
 });
 
-// With the task's environment, the worker would find the daemon and end it.
+// The daemon gets an empty environment. With the task's environment, the worker would find it and kill it.
 test("a daemon that a task started can still open files when its host has ended @long", async () => {
   const folder = new Folder({
     ...exactPipeline({}, { t: { python: "t.py#f" } }),

@@ -4,7 +4,7 @@ import { exactPipeline } from "../support/folder";
 import { sharedRookery } from "../support/rookery";
 import { calling, number, studying } from "../support/studying";
 
-/** Scenarios, plans and studies ask one piece of code whether a result is valid, and so must agree. */
+/** Scenarios, plans and studies use the same code to validate a result, so they must agree. */
 
 const r = await sharedRookery();
 const { ask } = studying(r);
@@ -37,7 +37,7 @@ test("explain is stale when a file changes that either scenario follows", async 
   const follower = await r.define(newProject());
   const [uploader, twin] = [await r.scenario(), await r.scenario({ x: 3 })];
   await uploader.upload("sales", "n\n50\n");
-  // With the same content the table is no factor of the study, and still only one side follows the file.
+  // With identical content the table is not a factor of the study, but still only one side tracks the file.
   await twin.upload("sales", r.folder.read("sales.csv"));
   const pairs = [
     [uploader, follower],
@@ -69,7 +69,7 @@ test("a new check makes a study stale as it does a scenario, and the plan forete
   r.folder.write(project({ sales: { checks: [{ rows: { min: 2 } }] } }));
   await s.complete();
   expect(await reasons()).toEqual([undefined, undefined]);
-  // One scenario's table says nothing about those of the trials.
+  // A check that passes on one scenario's table says nothing about the trials' tables.
   r.folder.write(project({ scaled: { checks: [{ column: "n", max: 2 * edition }] } }));
   await s.complete();
   expect(await reasons()).toEqual([undefined, "a check of scaled has not been made yet"]);
@@ -101,7 +101,7 @@ test("a study expires with its oldest result, and is stale when a shared result 
 
 test("a check that reads the clock is evaluated by every run, and computes nothing again", async () => {
   const s = await r.define({ ...newProject({ sales: { checks: [{ sql: "recent.sql" }] } }), "recent.sql": "SELECT 1" });
-  // The first run must come before the deadline, which on a busy machine may take a later one.
+  // The first run must finish before the deadline, so on a busy machine retry with a later deadline.
   let deadlineMs = 0;
   for (let allowedMs = 1000, status = ""; status !== "completed"; allowedMs *= 2) {
     deadlineMs = Date.now() + allowedMs;

@@ -6,7 +6,7 @@ import { GATE, pipeline } from "../support/folder";
 import { rookeryWithWarmHosts } from "../support/rookery";
 import { test } from "../support/tiers";
 
-/** What people chose is never lost, and a run goes by the present settings. */
+/** Users' choices are never lost, and a run uses the current settings. */
 
 const rookery = rookeryWithWarmHosts();
 
@@ -201,7 +201,7 @@ test("a run has its own timeout and retries, though the same work is under way",
   expect([(await r.ended(first)).status, (await r.ended(patient)).status]).toEqual(["failed", "completed"]);
 });
 
-// No real S3 can be told to fail, so this stands in for its two calls. The SDK tries each three times by itself.
+// A real S3 server cannot be made to fail, so this test fakes the two S3 calls. The SDK itself tries each three times.
 test.each([
   [503, "SlowDown", "completed", 2],
   [403, "AccessDenied", "failed", 1],

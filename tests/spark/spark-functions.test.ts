@@ -99,7 +99,7 @@ def f(spark):
     expect(error ?? out.seen).toEqual(["true", null, false, false, false, 0, null, [version, 1, null]]);
     contexts.push(out.context);
   }
-  // Only a Hadoop setting cannot be taken back without a new context.
+  // Only a Hadoop setting cannot be reverted without a new context.
   expect(contexts.map((id) => id === contexts[0])).toEqual([true, true, true, false]);
 });
 

@@ -9,7 +9,7 @@ const { drivers, submit } = sparkTasks(r);
 test("a driver maps the class archive that set-up made", async () => {
   const { out } = await submit(`${START}jvm = SparkSession.builder.getOrCreate()._jvm
 json.dump(jvm.java.nio.file.Files.readString(jvm.java.io.File("/proc/self/maps").toPath()), open(sys.argv[1], "w"))`);
-  // Only a trimmed Java, which has no archive of its own, may go without.
+  // Spark's class archive may be missing only on a trimmed Java, which has no base archive.
   expect(out.includes("/spark.jsa")).toBe(out.includes("/classes.jsa"));
 });
 

@@ -55,7 +55,9 @@ async function runAndDelete(r: Rookery, values = {}) {
   await r.api.deleteScenario({ id: scenario.id });
 }
 
-/** Starts a clean-up, and resolves once it is about to make this call in this area. Returns what lets it finish. */
+/**
+ * Starts a clean-up, and resolves just before it makes this call in this area. Returns a function that lets it finish.
+ */
 function pausedCleanUp(r: Rookery, call: "readdir" | "rm", area: string) {
   return new Promise<() => Promise<unknown>>((paused) => {
     const act = () => new Promise<void>((resume) => paused(async () => resume() ?? ended));
@@ -116,7 +118,7 @@ test("clean-up reads over a thousand manifests with no transaction open, and fre
   const { store, db, settings } = r.ctx;
   const count = 1200;
   mkdirSync(store.absolute("parts"), { recursive: true });
-  // As release 0.5.0 wrote them. Each lists a part of its own, and one that they all share.
+  // Versions as release 0.5.0 wrote them. Each lists one part of its own and one part that they all share.
   const versions = Array.from({ length: count }, (_, n) => {
     const files = [`${n}`, "shared"].map((text) => ({ name: text, hash: sha256(text), sizeBytes: text.length }));
     for (const { name, hash } of files) writeFileSync(store.absolute(`parts/${hash}`), name);

@@ -5,13 +5,13 @@ import { sharedRookery } from "../support/rookery";
 import { calling, number, studying } from "../support/studying";
 import { test } from "../support/tiers";
 
-/** Each kind of study against a closed form. */
+/** Compares each kind of study with a closed-form solution. */
 
 const r = await sharedRookery();
 const { ask, trialsOf, studyPackages } = studying(r);
 const within = (value: number, reach: number) => expect.toSatisfy((found) => Math.abs(found - value) <= reach);
 
-/** Makes the project one function, from these inputs to y. */
+/** Replaces the project with a single function from these inputs to y. */
 function model(inputs: object, expression: string) {
   const names = Object.keys(inputs);
   r.folder.write({

@@ -186,7 +186,7 @@ test("partitions that Rookery did not write are moved aside, once, and the job s
   await s.set("k", "c");
   expect([(await s.run()).jobs[0].note, readdirSync(r.folder.path("lake"))]).toEqual([undefined, [aside, "days"]]);
 
-  // Another writer may use the very name that Rookery does.
+  // Another writer may use exactly the same file name as Rookery.
   const [own] = readdirSync(r.folder.path("lake/days/k=c"));
   r.folder.write({ [`lake/days/k=c/${own}`]: "n\n10\n" });
   await s.set("k", "d");

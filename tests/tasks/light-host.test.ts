@@ -32,7 +32,7 @@ test("a function with a table has pandas loaded from the first run", async () =>
   expect(await twice("table.py", code, { "rows.csv": "a\n1\n" }, table)).toEqual([true, true]);
 });
 
-/** Each of these would give another answer the second time, if the first call left anything behind. */
+/** Each of these would return a different answer on the second call if the first call left any state behind. */
 const KEEPS_STATE = {
   "a global": "seen = []\ndef f():\n  seen.append(1)\n  return len(seen)",
   "a module of the project": "import tally\ndef f():\n  tally.seen.append(1)\n  return len(tally.seen)",

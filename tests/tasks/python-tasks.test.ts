@@ -190,7 +190,7 @@ test("requirements.txt gets an environment of its own, whose versions are part o
   expect((await s.node("out")).reason).toBe("the packages that t runs on changed");
   await s.complete();
   expect([await s.value("out"), await s.complete()]).toEqual(["2.0", { t: "skipped" }]);
-  // As on another host, which has not installed them yet.
+  // Simulates another host, where the packages have not been installed yet.
   rmSync(join(own.ctx.settings.cacheDir, "projects"), { recursive: true });
   expect([(await s.node("out")).state, await s.complete({ force: true })]).toEqual(["fresh", { t: "completed" }]);
   own.folder.write({ "requirements.txt": "./missing-1.0-py3-none-any.whl\n" });

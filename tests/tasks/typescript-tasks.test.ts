@@ -4,7 +4,7 @@ import { pipeline } from "../support/folder";
 import { rookery, rookeryWithWarmHosts } from "../support/rookery";
 import { test } from "../support/tiers";
 
-/** The tests of a host's own life use `rookery`, so that theirs is the only host. */
+/** Tests of a host's lifecycle use `rookery` instead, so that their host is the only one. */
 const warmRookery = rookeryWithWarmHosts();
 
 async function failure(code: string, outputs = { out: { type: "number" } }) {

@@ -5,13 +5,13 @@ import { rookery, sharedRookery } from "../support/rookery";
 import { calling, number, studying } from "../support/studying";
 import { test } from "../support/tiers";
 
-/** A task is forked from a host that has imported its libraries. It must give what a fresh `python` gives. */
+/** A task is forked from a host that has imported its libraries. Its result must match that of a fresh `python`. */
 
 const r = await sharedRookery();
 const { ask, trialsOf } = studying(r);
 let made = 0;
 
-/** Each library notes the process that imported it, so a task can tell whether that was its own. */
+/** Each library records the process that imported it, so a task can tell whether the import was in its own process. */
 const installed = (libraries: Record<string, string>): Files => ({
   "../libraries/shelf-1.0.dist-info/METADATA": "",
   ...Object.fromEntries(

@@ -2,7 +2,10 @@ import { expect, test } from "vitest";
 import { exactPipeline, pipeline } from "../support/folder";
 import { sharedRookery } from "../support/rookery";
 
-/** From pandas to pandas, with plain pandas as the judge. tests/long/value-matrix.test.ts has the other kinds of task. */
+/**
+ * Tests tables passed from pandas to pandas, with plain pandas as the reference. tests/long/value-matrix.test.ts covers
+ * the other kinds of task.
+ */
 
 const r = await sharedRookery();
 const [table, json] = [{ type: "table" }, { type: "json" }];
@@ -132,7 +135,7 @@ test.each([
     "low",
     "its categories as plain values",
   ],
-  // These were corrupted, and are right for every project.
+  // These values used to be corrupted, and are now correct in every project.
   ['pd.DataFrame({"v": [1.0, 3.0]}).describe()', 't.v["mean"]', 2, undefined],
   [`${RICH}[["t", "sold"]].reset_index(drop=True)`, "str(t.sold[0].date())", "2024-07-01", undefined],
   [
@@ -146,7 +149,7 @@ test.each([
   const note = change && `It got t with ${change}. With version: 2 it gets the table as it was returned.`;
   const passed = await pass(made, look, { define: pipeline });
   expect(passed).toMatchObject({ seen, note });
-  // A job that reuses the result, and the answer itself, say so too.
+  // The same note appears on a job that reuses the result, and on the answer itself.
   const [, reused] = (await passed.s.run()).jobs;
   expect([reused.status, reused.note]).toEqual(["skipped", note]);
   expect((await passed.s.node("seen")).notes).toEqual(note && [note]);

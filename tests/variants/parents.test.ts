@@ -94,7 +94,7 @@ test("two variants combine, a shared ancestor's rules apply once, and the later 
     "up B",
   ]);
 
-  // Neither of two scenarios without parents has set the defaults that it stores.
+  // The defaults stored by a scenario without parents do not count as values that it has set.
   const mixed = await variant("Mixed", [await base({ cost: 30 }), await base({ growth: 2 })]);
   expect(await margin(mixed)).toBe(230);
   expect((await r.api.getFamily({ id: a.id })).items.map(({ name }) => name)).toEqual([
@@ -167,7 +167,7 @@ test("a parent is deleted only on request, and then its variants' inputs stay th
   expect(await child.get()).toMatchObject({ parents: [root.id] });
   expect([(await child.node("margin")).state, await margin(child), before]).toEqual(["fresh", 166, 166]);
 
-  // Each would own the base's growth, and the later would then overrule the one that had changed it.
+  // Both variants would take over the base's growth, and the later parent would then override the one that changed it.
   const [faster, cheaper] = [
     await variant("Faster", [root], { growth: 3 }),
     await variant("Cheaper", [root], { cost: 1 }),
@@ -208,7 +208,7 @@ test("a family rolls into the next cycle on today's data, and the rules that mat
   const next = r.handle(copies[1].id);
   expect([(await next.get()).parents, await margin(next), await margin(child)]).toEqual([[id], 220, 140]);
 
-  // Rolled by itself, it takes over what its frozen parent had set, but not that one's file.
+  // When rolled on its own, the child keeps the values that its frozen parent had set, but not the parent's file.
   const alone = await r.api.rollScenario({ id: child.id, body: { date: "2027-03-01" } });
   expect([alone.parents, await margin(r.handle(alone.id))]).toEqual([[], 220]);
 });

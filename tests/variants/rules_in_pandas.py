@@ -1,4 +1,4 @@
-"""The judge of rules-against-pandas.test.ts: seeded tables and rules, and what plain pandas makes of them."""
+"""The reference for rules-against-pandas.test.ts: seeded tables and rules, and their results in plain pandas."""
 
 import datetime
 import decimal

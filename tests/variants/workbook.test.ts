@@ -7,7 +7,7 @@ import { north, PRICES, priceFiles } from "../support/price-list";
 import { type Rookery, rookery } from "../support/rookery";
 import { varying } from "../support/varying";
 
-/** openpyxl stands in for the person and their spreadsheet program. */
+/** openpyxl simulates a user with a spreadsheet program. */
 
 const { python } = JSON.parse(String(process.env.TEST_TOOLCHAIN));
 const KEYED = { primary_key: ["shop"] };

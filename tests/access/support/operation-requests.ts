@@ -17,7 +17,7 @@ type Schema = {
 export type Operation = { name: string; method: string; path: string; query: Schema; body?: Schema | "bytes" };
 export type ApiRequest = { method: string; url: string; body?: unknown };
 
-/** What the first path parameter names, by the path's first segment. */
+/** Maps a path's first segment to the kind of subject that its first parameter refers to. */
 const COLLECTIONS = {
   scenarios: "scenario",
   pipelines: "pipeline",
@@ -32,7 +32,7 @@ const COLLECTIONS = {
   tokens: "token",
 };
 
-/** Fields that do not have the name of the subject that they take. */
+/** Fields whose name differs from the kind of subject that they take. */
 const ALIASES = {
   id: "scenario",
   ids: "scenario",
@@ -46,7 +46,7 @@ const ALIASES = {
   tasks: "task",
 };
 
-/** Fields for which the schema alone gives no request that gets past validation and does something. */
+/** Example fields for operations where the schema alone does not yield a request that is valid and has an effect. */
 const EXAMPLES: Record<string, (subjects: Subjects) => object> = {
   compare: ({ baseline, scenario }) => ({ id: [baseline, scenario] }),
   saveComparison: ({ baseline, scenario }) => ({ id: [baseline, scenario] }),
@@ -116,14 +116,17 @@ function takesText(given: Schema): boolean {
     : typeOf(schema) === "string" && !schema.enum && !schema.const;
 }
 
-/** The fields of its query and body that could name something of another project. A node is looked up in its scenario. */
+/** The query and body fields that could refer to something in another project. A node is looked up in its scenario. */
 export const referenceFields = ({ query, body }: Operation): string[] =>
   [query, body === "bytes" ? undefined : body]
     .flatMap((schema) => Object.entries<Schema>(schema?.properties ?? {}))
     .filter(([field, schema]) => takesText(schema) && !DATA_FIELDS.has(field) && field !== "node")
     .map(([field]) => field);
 
-/** A request about `subjects`. With `swap`, that one field names another's subject, or its scenario if its kind is not known. */
+/**
+ * Builds a request about `subjects`. With `swap`, that field refers to the matching subject in `swap.subjects`, or to
+ * the scenario there if the field's kind is unknown.
+ */
 export function requestFor(
   operation: Operation,
   subjects: Subjects,
@@ -148,7 +151,7 @@ export function requestFor(
       subjects,
       subjectFor(field, swap.subjects) ?? swap.subjects.scenario,
     );
-    // In a list, it stands behind the caller's own ids.
+    // In a list, the swapped id comes after the caller's own ids.
     return { ...fields, [field]: Array.isArray(fields[field]) ? [fields[field], value].flat() : value };
   }
   const pairs = Object.entries(fieldsOf(query)).flatMap(([key, value]) =>

@@ -3,7 +3,7 @@ import { browser } from "../../support/browser";
 import { GATE } from "../../support/folder";
 import type { Rookery } from "../../support/rookery";
 
-/** A project in which every name, value and message has `word`, but for the nodes that two such projects have in common. */
+/** A project in which every name, value and message contains `word`, except the nodes common to all such projects. */
 export function markedProject(word: string) {
   const pipeline = {
     title: `${word} title`,

@@ -67,7 +67,9 @@ export async function startConnect(token: string) {
   return { port, jobs };
 }
 
-/** Ends TLS in front of a server, as a gateway does. It can cut all connections, or have the server say another version. */
+/**
+ * Terminates TLS in front of a server, as a gateway does. It can drop all connections, or fake the server's version.
+ */
 export async function startGateway(serverPort: number) {
   const dir = scratch();
   await execa(join(process.env.TEST_TOOLS, "bin", "python"), ["-c", CERTIFICATE], { cwd: dir });

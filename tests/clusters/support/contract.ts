@@ -18,7 +18,10 @@ public class App {
   }
 }`;
 
-/** What the jar does, for a back end that takes none. It waits on an executor, since its driver is the worker's own. */
+/**
+ * The script equivalent of the jar, for back ends that do not accept jars. It blocks on an executor, because its driver
+ * belongs to the worker.
+ */
 const APP_AS_SCRIPT = `import os, sys, time
 from pyspark.sql import SparkSession, functions as F
 gate, target = sys.argv[1:]
@@ -98,13 +101,13 @@ type Stage = {
   spark: object;
   store?: object;
   files?: object;
-  /** Each driver is a process of the worker's: there are no jars, and nothing outlives the worker. */
+  /** Each driver is one of the worker's processes: jars are not supported, and nothing outlives the worker. */
   isClientOnly?: boolean;
   /** How many applications the cluster has been given, and how many it still holds or runs. */
   count(): Promise<{ launched: number; left: number }>;
 };
 
-/** What every back end must do, with the same project on each. */
+/** The tests that every back end must pass, using the same project on each. */
 export async function contract({ spark, store, files, count, isClientOnly }: Stage) {
   const quick = { housekeepingMs: 500 };
   const r = await sharedRookery({ store, worker: false });

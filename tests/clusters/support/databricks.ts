@@ -34,8 +34,9 @@ del sys.argv[0]
 runpy.run_path(sys.argv[0], run_name="__main__")`;
 
 /**
- * A stand-in for a workspace, with the paths and fields of the Databricks SDK for Python. It runs what was uploaded, with
- * spark-submit and `runtime` for the cluster's own settings. A task under dbfs:/ is not run: it goes through `script`.
+ * A fake workspace with the paths and fields of the Databricks SDK for Python. It runs uploaded files with
+ * spark-submit, using `runtime` as the cluster's own settings. A task under dbfs:/ is not run, and follows the
+ * responses in `script` instead.
  */
 export async function startDatabricks(runtime: Record<string, string> = {}) {
   const dir = scratch();
@@ -45,14 +46,14 @@ export async function startDatabricks(runtime: Record<string, string> = {}) {
     runs,
     tokens: new Set(["personal-token"]),
     grants: 0,
-    /** The existing cluster's jars, the oldest first. Its classes come from all of them until it is restarted. */
+    /** The existing cluster's jars, oldest first. The cluster loads classes from all of them until it is restarted. */
     libraries: [] as { jar: string; status: string; loaded: string }[],
     restart() {
       workspace.libraries = workspace.libraries.filter(({ status }) => status === "INSTALLED");
     },
-    /** What runs/get answers, one after another. The last stays. */
+    /** Successive responses to runs/get. The last one repeats. */
     script: [],
-    /** It may answer a request in the workspace's place, before it is carried out or after. */
+    /** A hook that can replace the workspace's response, either before or after the request is carried out. */
     meddle: (_path: string, _isDone: boolean) => undefined,
     files: () =>
       readdirSync(dir, { recursive: true }).filter((name) => name.includes("rookery-") && name.startsWith("Volumes")),

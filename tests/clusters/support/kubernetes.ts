@@ -12,9 +12,10 @@ const status = (code: number, message: string) => [
 ];
 
 /**
- * A stand-in for the API server, which takes what the real spark-submit sends. In place of a kubelet it runs a driver's
- * pod as a process, from the pod's arguments, variables and ConfigMap, with a local master for executors.
- * `image` has the variables of every image. A pod of the image `scripted` runs nothing: a test sets its log and its end.
+ * A fake API server that accepts requests from the real spark-submit. Instead of using a kubelet, it runs a driver pod
+ * as a process, built from the pod's arguments, variables and ConfigMap, with a local master for executors. `image`
+ * holds the variables of every image. A pod with the image `scripted` runs nothing: the test sets its log and final
+ * state.
  */
 export async function startKubernetes(token: string, secrets: Record<string, Record<string, string>>, image = {}) {
   const dir = scratch();

@@ -6,7 +6,10 @@ import { freePort } from "@/server/platform/ports";
 import { S3 } from "@/server/store/s3";
 import { daemon, scratch, until } from "./servers";
 
-/** moto, behind a proxy that notes who asks for what, and how many bytes they get. The bucket `northern` is in eu-north-1. */
+/**
+ * Starts moto behind a proxy that records each request's caller, target and response size. The bucket `northern` is in
+ * eu-north-1.
+ */
 export async function startS3() {
   const port = await freePort();
   const moto = daemon(
@@ -16,7 +19,7 @@ export async function startS3() {
   );
   const seen: { method: string; path: string; key?: string; bytes: number }[] = [];
   const signing = { hasExpired: false };
-  /** Where moto is more lenient than S3, or than the older services that are compatible with it. */
+  /** Rejects requests that moto accepts but S3, or an older S3-compatible service, would not. */
   function refusalOf({ url, headers }): [status: number, code: string, headers?: object] | undefined {
     const query = new URL(url, "http://s3").searchParams;
     const region = (query.get("X-Amz-Credential") ?? headers.authorization)?.split("/")[2];

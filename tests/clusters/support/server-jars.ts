@@ -7,14 +7,19 @@ const YARN = [
   ...["bcprov", "bcpkix", "bcutil"].map((name) => `org.bouncycastle:${name}-jdk18on:1.82`),
 ];
 
-/** A cache is locked during a download. These take minutes, so they have their own, and no task waits behind them. */
+/**
+ * A cache is locked during a download. These downloads take minutes, so they use a separate cache and block no task.
+ */
 const cacheDir = join(cacheFolder(), "test-servers");
 
 export const yarnJars = (signal?: AbortSignal) => jarsOf(YARN, { cacheDir, signal });
 export const s3ProxyJars = (signal?: AbortSignal) =>
   jarsOf(["org.gaul:s3proxy:3.0.0"], { alone: false, cacheDir, signal });
 
-/** Vitest's global set-up: the downloads go on beside the first suites. The suite that needs one reports its failure. */
+/**
+ * Vitest's global setup. The downloads run alongside the first suites, and a failure is reported by the suite that
+ * needs the download.
+ */
 export function setup() {
   const stop = new AbortController();
   const fetching = yarnJars(stop.signal)

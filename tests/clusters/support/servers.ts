@@ -9,7 +9,7 @@ import { descendants, signal } from "@/tests/support/command";
 import { toolchain } from "@/tests/support/java";
 import { startProcess } from "@/worker/task/task-process";
 
-/** What lives for the length of a test file. Call these at its top level. */
+/** Servers and processes that live as long as a test file. Call these helpers at the file's top level. */
 
 export function scratch(): string {
   const dir = mkdtempSync(join(tmpdir(), "rookery-cluster-"));
@@ -18,8 +18,8 @@ export function scratch(): string {
 }
 
 /**
- * The tests' usual options, and the class archive that set-up made, which saves a third of a short Spark job. Spark
- * splits these options at white space, so a path with some goes without.
+ * The tests' usual JVM options, plus the class archive built during setup, which cuts a short Spark job by a third.
+ * Spark splits these options at whitespace, so the archive is omitted if its path contains any.
  */
 export const JVM_OPTIONS = [
   process.env.SPARK_SUBMIT_OPTS,
@@ -44,7 +44,7 @@ const SPARK_ENV = {
   LANG: "C.UTF-8",
 };
 
-/** A program with only this environment, and what it has printed. */
+/** Starts a program with only the given environment, and captures its output. */
 export function launch(file: string, args: string[], cwd: string, env: object = {}) {
   let log = "";
   const started = startProcess(file, args, {
@@ -62,7 +62,7 @@ export function launch(file: string, args: string[], cwd: string, env: object = 
     exited: started.exited,
     pid: started.child.pid,
     log: () => log,
-    /** With all that it has started. */
+    /** Also kills every process that the program started. */
     async kill() {
       if (isOver) return;
       for (const { pid } of [...(await descendants(started.child.pid)), started.child]) signal(pid, "SIGKILL");
