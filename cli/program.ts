@@ -148,7 +148,11 @@ export function buildProgram(exitWith: (code: Promise<number>) => Promise<void>,
     .option("--measure <column>", "the column to sum (default: the first of the table's measures)")
     .option("--by <column>", "group by this column; may be repeated", collect)
     .option("--where <column=value>", "only the rows with this value; may be repeated", collect, [])
-    .option("--shared <column>", "leave out the values of this column that a scenario lacks; may be repeated", collect)
+    .option(
+      "--shared <column>",
+      "leave out the values of this column that are missing from a scenario; may be repeated",
+      collect,
+    )
     .option("--limit <n>", "how many groups at most", wholeNumber(1, MAX_GROUPS), 50)
     .action(async (node, ids, options) =>
       exitWith((await import("./commands/breakdown")).breakdown(node, ids, options)),
@@ -200,7 +204,7 @@ export function buildProgram(exitWith: (code: Promise<number>) => Promise<void>,
       "--python <path>",
       "the Python or the environment that tasks run in (default: the project's virtual environment, else its requirements)",
     )
-    .option("--with <package>", "a package to install in place of the project's own list; may be repeated", collect, [])
+    .option("--with <package>", "a package to install instead of the project's own list; may be repeated", collect, [])
     .option("--config <file>", "Taipy's configuration, in Python or TOML (default: the one that is found)")
     .option("--env <name>", "write what this Kedro environment changes, as rookery.NAME.yaml")
     .option("--prefix <text>", "begin each pipeline's name with this, to serve several projects together")
@@ -227,7 +231,7 @@ export function buildProgram(exitWith: (code: Promise<number>) => Promise<void>,
   program
     .command("doctor")
     .description("complete the set-up, then say what is missing and how to get it")
-    .option("--all", "also install the libraries and jars that are otherwise fetched on first need")
+    .option("--all", "also install the libraries and jars that are otherwise downloaded when first needed")
     .option("--json", "print one JSON object")
     .action(async (options) => exitWith((await import("./commands/doctor")).doctor(options)));
 

@@ -68,7 +68,7 @@ test("an analyst asks questions of a scenario, and makes a scenario of the best 
   await expect(page.getByRole("heading", { name: /in the brush/ })).toBeVisible();
   const prices = await field("Trials").locator("tbody td:nth-child(2)").allInnerTexts();
   expect([prices.length > 0, prices.filter((price) => Number(price) < 11)]).toEqual([true, []]);
-  await button("Make the best a scenario").click();
+  await button("Create a scenario from the best").click();
   await expect(page).toHaveURL(/\/scenarios\//);
   expect(Number(await field("Price").inputValue())).toBeGreaterThan(12);
 });

@@ -56,7 +56,7 @@ export async function run(pipelineName: string, options: Options): Promise<numbe
         lastMs === undefined ? "" : formatDuration(lastMs),
         reason,
       ]);
-      print(options.json, plan, () => gridText([["task", "plan", "last time", "why"], ...lines], 200));
+      print(options.json, plan, () => gridText([["task", "action", "last time", "because"], ...lines], 200));
       return 0;
     }
     const submit = async (id: string, toSet: typeof values) => {

@@ -135,7 +135,7 @@ export function StudyPage({ id }: { id: string }) {
               unavailable={openBest.isSuccess && "It is being opened"}
               onClick={() => openBest.mutateAsync(undefined)}
             >
-              Make the {study.result.reached === false ? "nearest" : "best"} a scenario
+              Create a scenario from the {study.result.reached === false ? "nearest" : "best"}
             </Button>
           )}
         </>

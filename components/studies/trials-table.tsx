@@ -76,7 +76,7 @@ export function TrialsTable({ study, trials }: { study: StudyView; trials: Trial
             <td className="w-0 py-0">
               <Button
                 variant="quiet"
-                aria-label={`Make trial ${trial.number} a scenario`}
+                aria-label={`Create a scenario from trial ${trial.number}`}
                 needs="editor"
                 unavailable={open.isSuccess && "It is being opened"}
                 onClick={() => open.mutateAsync(trial.number)}

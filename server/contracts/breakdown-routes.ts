@@ -10,14 +10,16 @@ const MAX_COLUMNS = 4;
 const columns = z.array(words).max(MAX_COLUMNS);
 
 export const breakdownQuestion = z.strictObject({
-  scenarios: z.array(words).min(1).max(MAX_SCENARIOS).meta({ description: "The baseline first" }),
+  scenarios: z.array(words).min(1).max(MAX_SCENARIOS).meta({ description: "Scenario ids, with the baseline first" }),
   node: words,
-  measure: words.optional().meta({ description: "The column to sum. Unless given, the first of the table's measures" }),
+  measure: words
+    .optional()
+    .meta({ description: "The column to sum. The default is the first of the table's measures" }),
   by: columns.default([]),
   where,
   shared: columns
     .default([])
-    .meta({ description: "Counts only the rows whose values in these columns every scenario has" }),
+    .meta({ description: "Counts a row only if its values in these columns occur in every scenario" }),
   limit: z.int().min(1).max(MAX_GROUPS).default(MAX_GROUPS),
 });
 
@@ -47,7 +49,10 @@ export const breakdown = z
       .array(group)
       .optional()
       .meta({ description: "Without `by`: where the last scenario's change is most concentrated" }),
-    summary: z.string().optional().meta({ description: "Without `by`: the same, as a sentence" }),
+    summary: z
+      .string()
+      .optional()
+      .meta({ description: "Without `by`: a sentence that describes the strongest segment" }),
   })
   .meta({ id: "Breakdown" });
 
@@ -63,7 +68,7 @@ export const breakdownRoutes = {
   downloadBreakdown: {
     method: "GET",
     path: "/breakdown/download",
-    summary: "The same as an Excel file, with each scenario's change",
+    summary: "A breakdown as an Excel file, with each scenario's change",
     query: z.object({
       id: repeated(words),
       node: words,
@@ -72,7 +77,7 @@ export const breakdownRoutes = {
       where: z.string().optional().meta({ description: "As JSON" }),
       shared: repeated(words),
       rows: flag.meta({
-        description: "In place of the sums: the rows in which the last scenario differs from the first",
+        description: "Returns the rows in which the last scenario differs from the first, instead of the sums",
       }),
     }),
     answer: { media: "application/octet-stream" },

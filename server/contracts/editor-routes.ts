@@ -8,7 +8,9 @@ const kind = z.enum(["node", "task"]);
 const move = z.strictObject({ kind, from: words, to: entryName });
 const revision = z
   .string()
-  .meta({ description: "That of the text which the edit began from. If the file has another, it is a 409" });
+  .meta({
+    description: "The revision that the edit started from. If the file has changed since, the request fails with 409",
+  });
 const text = z
   .string()
   .refine((each) => !/[\0\p{Cs}]/u.test(each), "It may not hold a NUL character, or half of a pair");
@@ -32,7 +34,7 @@ const projectFunction = z.object({
 });
 
 const PIPELINE = "/pipelines/{name}";
-const path = z.object({ path: words.meta({ description: "From the project's folder" }) });
+const path = z.object({ path: words.meta({ description: "The path, relative to the project's folder" }) });
 const needs = "admin";
 
 /** Each route also needs `rookery start --edit`, and otherwise returns 403. */
@@ -46,7 +48,7 @@ export const editorRoutes = {
     summary: "Add an empty pipeline to a project",
     body: z.strictObject({
       name: entryName,
-      project: words.optional().meta({ description: "Its name, where there are several" }),
+      project: words.optional().meta({ description: "The project's name, if the server has several projects" }),
     }),
   },
   getSource: {
@@ -67,10 +69,13 @@ export const editorRoutes = {
       set: z
         .record(words.min(1), givenValue)
         .optional()
-        .meta({ description: "By path, such as nodes.rate.max. Null removes" }),
-      rename: move.optional().meta({ description: "All that names it follows. A node keeps its values and history" }),
+        .meta({ description: "The values to set, by path such as nodes.rate.max. Null removes a key" }),
+      rename: move.optional().meta({ description: "All references are updated. A node keeps its values and history" }),
       duplicate: move.optional(),
-      remove: z.strictObject({ kind, name: words }).optional().meta({ description: "With its links" }),
+      remove: z
+        .strictObject({ kind, name: words })
+        .optional()
+        .meta({ description: "The node or task is removed together with its links" }),
     }),
     exactAt: ["set.*"],
   },
@@ -83,7 +88,9 @@ export const editorRoutes = {
     body: z.strictObject({
       revision,
       text: yamlText,
-      rename: move.optional().meta({ description: "One that the text has made, for values to follow" }),
+      rename: move
+        .optional()
+        .meta({ description: "A rename that the new text contains, so that the node's values move to the new name" }),
     }),
   },
   checkSource: {
@@ -91,7 +98,7 @@ export const editorRoutes = {
     path: `${PIPELINE}/source/check`,
     needs,
     answer: findings,
-    summary: "What `rookery check` says of the file, or would of this text",
+    summary: "The findings of `rookery check` for the file, or for the given text",
     body: z.strictObject({ text: yamlText.optional() }),
   },
   listFunctions: {
@@ -107,7 +114,7 @@ export const editorRoutes = {
     needs,
     query: path,
     answer: file,
-    summary: "A file of code in the project. One that is not there has an empty text and revision",
+    summary: "A source file of the project. A file that does not exist has an empty text and revision",
   },
   saveCodeFile: {
     method: "PUT",
@@ -115,7 +122,7 @@ export const editorRoutes = {
     needs,
     query: path,
     answer: file,
-    summary: "Write a file of code",
+    summary: "Write a source file",
     body: z.strictObject({ revision, text }),
   },
   writeStub: {
@@ -123,7 +130,7 @@ export const editorRoutes = {
     path: `${PIPELINE}/tasks/{task}/stub`,
     needs,
     answer: file,
-    summary: "Write the function or the file that a task lacks, as a stub that fails",
+    summary: "Write a task's missing function or file, as a stub that fails",
   },
   addDataFile: {
     method: "POST",

@@ -9,7 +9,9 @@ const inRun = { runId: z.string(), scenarioId: z.string() };
 const computationId = z
   .string()
   .optional()
-  .meta({ description: "The event comes for the first 20 jobs that wait on this work, and holds for all" });
+  .meta({
+    description: "The event is sent for the first 20 jobs that wait for this computation, but applies to all of them",
+  });
 
 export const event = z
   .discriminatedUnion("type", [
@@ -18,12 +20,12 @@ export const event = z
         type: z.literal("ready"),
         missed: z.boolean().optional().meta({ description: "Events since Last-Event-ID are no longer kept" }),
       })
-      .meta({ description: "The stream is live. Read again what you show" }),
+      .meta({ description: "The stream is live. Reload the data that you display" }),
     z.object({ type: z.literal("project") }).meta({ description: "A project's YAML, code or data changed on disk" }),
     z.object({
       type: z.literal("scenario"),
       scenarioId: z.string(),
-      shared: z.boolean().optional().meta({ description: "Other scenarios have changed with it" }),
+      shared: z.boolean().optional().meta({ description: "The change also affects other scenarios" }),
     }),
     z.object({ type: z.literal("run"), ...inRun, status: z.enum(RUN_STATUSES) }),
     z.object({
@@ -38,7 +40,7 @@ export const event = z
     z.object({ type: z.literal("spark") }).meta({ description: "A driver's state changed" }),
     z
       .object({ type: z.literal("study"), studyId: z.string(), hasEnded: z.boolean().optional() })
-      .meta({ description: "It has begun, has ended or has more trials" }),
+      .meta({ description: "A study has started, has finished or has more trials" }),
     z.object({ type: z.literal("log"), jobId: z.string(), computationId }),
   ])
   .meta({ id: "Event" });

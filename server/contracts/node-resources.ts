@@ -24,27 +24,25 @@ export const node = z
     name: z.string(),
     state: z.enum(NODE_STATES),
     value: json.optional().meta({ description: "An integer beyond 2⁵³ is a string here" }),
-    exact: z.string().optional().meta({ description: "The value's JSON text, where that says more than `value`" }),
+    exact: z.string().optional().meta({ description: "The value's exact JSON text, if `value` cannot represent it" }),
     object: z.object({ type: z.string(), repr: z.string() }).optional(),
     figure: z.enum(FIGURE_FORMATS).optional().meta({ description: "png for a picture, and json for Plotly" }),
     reason: z.string().optional().meta({ description: "Why it is stale, or empty" }),
     overridden: z.boolean().meta({ description: "A person replaced this output, or the file at this input's path" }),
     fingerprint: z.string().optional(),
     versionId: z.string().optional(),
-    revision: z
-      .int()
-      .meta({ description: "How often a person has changed it. Send it with an edit to learn of a conflict" }),
+    revision: z.int().meta({ description: "The number of edits so far. Send it with an edit to detect a conflict" }),
     rowCount: z.int().optional(),
     sizeBytes: z.int().optional(),
     fileName: z.string().optional(),
     notes: z
       .array(z.string())
       .optional()
-      .meta({ description: "What was detected in its file, and what did not pass unchanged" }),
+      .meta({ description: "Notes on what was detected in its file, and on values that were converted" }),
     warnings: z
       .array(z.string())
       .optional()
-      .meta({ description: "The checks that it fails, and the warnings of all that it follows from" }),
+      .meta({ description: "The checks that it fails, and the warnings of all nodes upstream of it" }),
     madeAt: instant.optional(),
     expiresAt: instant.optional(),
     readAt: instant
@@ -64,12 +62,13 @@ export const node = z
     isOwn: z.boolean().optional().meta({ description: "In a variant: it has set this node itself, as a whole" }),
     inheritedFrom: relative
       .optional()
-      .meta({ description: "In a variant: the ancestor that gives this node's content" }),
+      .meta({ description: "In a variant: the ancestor from which this node's content is inherited" }),
     fields: z
       .array(z.object({ key: z.string(), from: relative.optional() }))
       .optional()
       .meta({
-        description: "In a variant: the fields that it, or the ancestor `from`, has set. The others follow the whole",
+        description:
+          "In a variant: the fields that it, or the ancestor `from`, has set. The other fields come from the whole value",
       }),
     clashes: z
       .array(z.string())
@@ -82,11 +81,11 @@ export const node = z
     step: z
       .object({ state: z.enum(NODE_STATES), reason: z.string().optional() })
       .optional()
-      .meta({ description: "With rules: the state of the table that a run has made by applying them" }),
+      .meta({ description: "With rules: the state of the adjusted table that a run computes" }),
     isBaseChanged: z
       .boolean()
       .optional()
-      .meta({ description: "It was edited as a whole, and the table that it began from has changed since" }),
+      .meta({ description: "The table was edited as a copy, and the original has changed since" }),
   })
   .meta({ id: "Node" });
 

@@ -12,9 +12,11 @@ const edit = {
   revision: z
     .int()
     .optional()
-    .meta({ description: "The node's revision as it was read. If it has another by now, the edit is refused" }),
+    .meta({ description: "The node's revision when you read it. If the node has changed since, the edit is refused" }),
 };
-const read = corrections.optional().meta({ description: "Read options for this file, over the node's own" });
+const read = corrections
+  .optional()
+  .meta({ description: "Read options for this file, which take precedence over the node's" });
 const editInQuery = z.object({ ...edit, revision: count(2 ** 31 - 1).optional() });
 
 /** Selects a content of the node other than the current one. */
@@ -24,7 +26,7 @@ const at = {
 };
 const choice = {
   ...at,
-  search: words.optional().meta({ description: "Text that some cell must hold" }),
+  search: words.optional().meta({ description: "Only the rows in which some cell contains this text" }),
   filter: repeated(words).meta({
     description:
       'JSON: [column, operator, value]. The operators are =, !=, <, <=, >, >=, contains, null and "not null"',
@@ -38,9 +40,9 @@ export const rowsQuery = z.object({
   sort: words.optional(),
   order: z.enum(["asc", "desc"]).optional(),
   marks: flag.meta({
-    description: "For a table with rules: apply them as they are now, and tell which cells they change",
+    description: "For a table with rules: apply the current rules, and report which cells they change",
   }),
-  whole: flag.meta({ description: "Cut no cell, however large the page becomes" }),
+  whole: flag.meta({ description: "Do not truncate long cells, however large the page becomes" }),
 });
 export const chartQuery = z.object({
   ...choice,
@@ -55,12 +57,13 @@ export const chartQuery = z.object({
   aggregate: z.enum(AGGREGATES).optional(),
 });
 export const diffQuery = z.object({
-  baseline: words.optional().meta({ description: "The scenario to compare with. This one unless given" }),
+  baseline: words.optional().meta({ description: "The scenario to compare with. The default is this scenario" }),
   baselineVersion: words.optional(),
   filter: choice.filter,
   version: at.version,
   key: repeated(words).meta({
-    description: "The columns that tell a row. Unless given, the primary_key or the fewest leading ones that do",
+    description:
+      "The columns that identify a row. The default is the primary_key, or else the fewest leading columns that are unique",
   }),
   offset,
   limit: count(1000).default(100),
@@ -70,7 +73,7 @@ const rowOrKey = z
   .meta({ description: "The row's number from 0, or the values of its primary_key" });
 export const rowsEdit = z.strictObject({
   ...edit,
-  fingerprint: words.meta({ description: "That of the table to which the row numbers refer" }),
+  fingerprint: words.meta({ description: "The fingerprint of the table to which the row numbers refer" }),
   overwrite: z.boolean().optional().meta({
     description: "Edit `version`, or without one the file at the node's path, and replace what the node holds now",
   }),
@@ -94,7 +97,7 @@ export const nodeRoutes = {
     method: "DELETE",
     path: NODE,
     summary:
-      "Drop an override and the own rules, so that an input follows its parents, default or path again. As node.key, a variant's field",
+      "Reset a node: remove the scenario's own value and rules, so that an input follows its parents, default or path again. With node.key, reset one field of a variant",
     query: editInQuery,
     answer: node,
   },
@@ -149,7 +152,7 @@ export const nodeRoutes = {
   getChart: {
     method: "GET",
     path: `${NODE}/chart`,
-    summary: "A table aggregated for a chart. Without a type, one that suits it",
+    summary: "A table aggregated for a chart. Without a type, a suitable chart is chosen",
     query: chartQuery,
     answer: chartData,
   },
@@ -170,7 +173,7 @@ export const nodeRoutes = {
   listVersions: {
     method: "GET",
     path: `${NODE}/versions`,
-    summary: "What the node has held, newest first",
+    summary: "The node's history, newest first",
     query: z.object({ limit: count(1000).min(1).default(100), offset: count(100_000).default(0) }),
     answer: z.object({ items: z.array(versionEntry), hasMore: z.boolean() }),
   },
@@ -191,7 +194,7 @@ export const nodeRoutes = {
   getCode: {
     method: "GET",
     path: "/code/{hash}",
-    summary: "A file of code as a job ran it",
+    summary: "A source file as it was when a job ran it",
     answer: { media: "text/plain" },
   },
   getDeltaHistory: {

@@ -47,7 +47,10 @@ export const pipeline = z
         whenEmpty: z.string().optional(),
         validity: z.string().optional(),
         default: json.optional(),
-        exactDefault: z.string().optional().meta({ description: "Its JSON text, where that says more than `default`" }),
+        exactDefault: z
+          .string()
+          .optional()
+          .meta({ description: "The default's exact JSON text, if `default` cannot represent it" }),
         choices: z.array(json).optional(),
         min: z.union([z.number(), z.string()]).optional(),
         max: z.union([z.number(), z.string()]).optional(),
@@ -56,7 +59,10 @@ export const pipeline = z
         from: z.string().optional(),
         bound: z.array(z.string()).optional(),
         primaryKey: z.array(z.string()).optional(),
-        publish: z.enum(["defaults", "approved", "never"]).optional().meta({ description: "Absent for always" }),
+        publish: z
+          .enum(["defaults", "approved", "never"])
+          .optional()
+          .meta({ description: "Absent if the setting is `always`" }),
         approved: z
           .object({ node: z.string(), pipeline: z.string(), cycle: z.enum(APPROVED_CYCLES).optional() })
           .optional(),
@@ -77,7 +83,7 @@ export const pipeline = z
         inputs: z.record(z.string(), z.string()),
         positional: z.array(z.string()).optional(),
         outputs: z.array(z.string()),
-        each: z.string().optional().meta({ description: "The column by whose partitions it runs" }),
+        each: z.string().optional().meta({ description: "The column by which the task is partitioned" }),
         after: z.array(z.string()),
         cache: z.boolean(),
         writesOutside: z.boolean().optional().meta({ description: "It writes outside the store, as to a database" }),
@@ -98,7 +104,9 @@ export const project = z
   .object({
     name: z.string(),
     description: z.string().optional(),
-    pipelines: z.array(pipeline).meta({ description: "While there are problems, the last ones that were valid" }),
+    pipelines: z
+      .array(pipeline)
+      .meta({ description: "The project's pipelines. While it has problems, the last valid definitions" }),
     problems: z.array(problem),
   })
   .meta({ id: "Project" });

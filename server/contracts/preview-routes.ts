@@ -10,7 +10,9 @@ const preview = z
   .object({
     outputs: z
       .record(z.string(), json)
-      .meta({ description: "By node, as a run gives them. A table or a file is only its rowCount and sizeBytes" }),
+      .meta({
+        description: "The outputs by node, as for a run. A table or a file has only its rowCount and sizeBytes",
+      }),
     nodes: z.array(node).optional().meta({ description: "With `page`: every node, as it would be after the run" }),
     contents: z
       .record(z.string(), content)
@@ -26,10 +28,7 @@ export const previewRoutes = {
     summary: "What a run with other values would give. The scenario does not change, and no run is recorded",
     query: z.object({ page: page.optional().meta({ description: "Add what this page needs to show the preview" }) }),
     body: z.strictObject({
-      values: z
-        .record(z.string(), givenValue)
-        .optional()
-        .meta({ description: "By node or field, in place of the scenario's own" }),
+      values: z.record(z.string(), givenValue).optional().meta({ description: "The values to try, by node or field" }),
     }),
     exactAt: ["values.*"],
     answer: preview,

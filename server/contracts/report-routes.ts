@@ -12,7 +12,7 @@ export const content = z
   .object({
     value: json,
     chart: chartData,
-    rows: rows.meta({ description: "The first ones" }),
+    rows: rows.meta({ description: "The first rows" }),
     png: z.string().meta({ description: "In base64" }),
     plotly: json,
     problem: z.string().meta({ description: "Why it cannot be shown" }),
@@ -23,32 +23,34 @@ export const content = z
 const origin = z.object({
   data: z.array(z.object({ node: z.string(), source: z.string().optional(), fingerprint: z.string() })),
   code: z.array(z.object({ file: z.string(), hash: z.string() })),
-  computedAt: instant.optional().meta({ description: "Of the newest of the results" }),
+  computedAt: instant.optional().meta({ description: "The time of the newest result" }),
 });
 
 const made = z.object({ at: instant, version: z.string().meta({ description: "Rookery's" }) });
 
 const report = comparison
   .extend({
-    layout: z.array(z.array(part)).meta({ description: "Rows of parts, from the top" }),
+    layout: z.array(z.array(part)).meta({ description: "The report's layout: rows of parts, from top to bottom" }),
     contents: z.array(z.record(z.string(), content)).meta({ description: "For each of the scenarios, by node" }),
     variances: z
       .array(z.object({ node: z.string(), summary: z.string(), breakdown }))
       .optional()
-      .meta({ description: "For the output tables that differ: where the change is, by the column that tells most" }),
+      .meta({
+        description: "For each output table that differs: a breakdown by the column that best explains the change",
+      }),
     bands: z.array(study).optional().meta({ description: "The scenario's latest simulation with by, for each output" }),
     origins: z.array(origin).meta({ description: "For each of the scenarios" }),
     made,
   })
   .meta({
     id: "Report",
-    description: "Of a scenario, which is the last of `scenarios`, after its baseline if it has one",
+    description: "For a scenario's report: that scenario is the last in `scenarios`, after its baseline if it has one",
   });
 
 const query = z.object({
   baseline: words.optional().meta({
     description:
-      "A scenario's id, or none. Unless given, its cycle's approved scenario, else the latest earlier one, else its cycle's primary",
+      "A scenario's id, or none. The default is the approved scenario of its cycle, then that of the latest earlier cycle, then its cycle's primary",
   }),
 });
 const page = { media: "text/html" };
@@ -57,7 +59,7 @@ export const reportRoutes = {
   getReport: {
     method: "GET",
     path: "/scenarios/{id}/report/content",
-    summary: "All that a scenario's report shows",
+    summary: "The content of a scenario's report, as JSON",
     query,
     answer: report,
   },
@@ -74,7 +76,9 @@ export const reportRoutes = {
     summary: "A comparison, as one HTML file. The baseline comes first",
     query: z.object({
       id: repeated(words),
-      study: words.optional().meta({ description: "An explanation of two of them, to be included" }),
+      study: words
+        .optional()
+        .meta({ description: "The id of an explain study of two of the scenarios, to include in the file" }),
       differences: z.stringbool().optional().meta({ description: "Leaves out the lines that are the same in all" }),
     }),
     answer: page,

@@ -41,7 +41,10 @@ export const plan = z
         task: z.string(),
         action: z
           .enum(["run", "reuse", "maybe"])
-          .meta({ description: "maybe: it is reused if the tasks before it give what they gave once before" }),
+          .meta({
+            description:
+              "maybe: the task is reused if its upstream tasks produce the same outputs as in an earlier run",
+          }),
         reason: z.string(),
         lastMs: z.int().optional().meta({ description: "How long it took when it last ran" }),
       }),
@@ -68,8 +71,8 @@ export const versionEntry = z
       .array(z.string())
       .optional()
       .meta({ description: "For `change`: the scenario's own rules or fields after it, in words" }),
-    uploaded: z.boolean().optional().meta({ description: "The table is a person's file, which fileName names" }),
-    gone: z.boolean().meta({ description: "Its bytes are no longer there" }),
+    uploaded: z.boolean().optional().meta({ description: "The table is a user's file, whose name is fileName" }),
+    gone: z.boolean().meta({ description: "Its data is no longer stored" }),
   })
   .meta({ id: "VersionEntry" });
 
@@ -113,7 +116,7 @@ export const profile = z
 export const chartData = chart
   .extend({
     series: texts.optional().meta({ description: "In order, where there are several columns or colours" }),
-    combinesRows: z.boolean().optional().meta({ description: "Some point is the aggregate of several rows" }),
+    combinesRows: z.boolean().optional().meta({ description: "At least one point aggregates several rows" }),
     isOverTime: z.boolean().optional().meta({ description: "Each x is a date or a time" }),
     points: z.array(
       z.object({ x: z.union([z.string(), z.number()]), y: z.number().nullable(), series: z.string().optional() }),
@@ -144,7 +147,7 @@ export const sweepSummary = z.object({
   inputs: texts,
   createdAt: instant,
   size: z.int(),
-  unmade: z.int().optional().meta({ description: "How many of its scenarios are not made yet, or never were" }),
+  unmade: z.int().optional().meta({ description: "How many of its scenarios have not been created" }),
 });
 
 export const sweep = sweepSummary
@@ -173,7 +176,7 @@ const cell = z.object({
   state: z.enum(NODE_STATES),
   reason: z.string().optional(),
   value: json.optional(),
-  differs: z.boolean().meta({ description: "From the baseline" }),
+  differs: z.boolean().meta({ description: "Whether it differs from the baseline" }),
   change: z.number().optional(),
   relative: z.number().optional().meta({ description: "As a share of the baseline's size. Absent where that is 0" }),
 });
@@ -188,7 +191,7 @@ export const comparison = z
     code: z
       .array(z.object({ file: z.string(), hashes: z.array(z.string().nullable()) }))
       .meta({ description: "The source files in which the answers differ, with a hash for each scenario" }),
-    notes: z.array(z.string()).meta({ description: "What a reader should know before trusting the lines" }),
+    notes: z.array(z.string()).meta({ description: "Caveats about the comparison" }),
   })
   .meta({ id: "Comparison" });
 

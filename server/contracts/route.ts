@@ -43,7 +43,7 @@ export const label = (maxLength: number) =>
 export const count = (max: number) => z.coerce.number().int().min(0).max(max);
 export const offset = count(Number.MAX_SAFE_INTEGER).default(0);
 export const wait = z.object({
-  wait: z.stringbool().default(false).meta({ description: "Answer when the run has ended" }),
+  wait: z.stringbool().default(false).meta({ description: "Respond only when the work has finished" }),
 });
 export const NODE = "/scenarios/{id}/nodes/{node}";
 

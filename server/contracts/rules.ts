@@ -58,7 +58,10 @@ export const ruleSummary = z.object({
   number: z.number().optional().meta({ description: "The value of the field NODE.NAME" }),
   from: relative.optional().meta({ description: "The ancestor that has the rule, if the scenario inherits it" }),
   numberFrom: relative.optional().meta({ description: "The variant that has given an inherited rule another number" }),
-  cellEdits: z.int().optional().meta({ description: "This entry stands for so many edits of single cells and rows" }),
+  cellEdits: z
+    .int()
+    .optional()
+    .meta({ description: "The number of edits of single cells and rows that this entry represents" }),
 });
 
 export type GivenRule = Omit<Rule, "name"> & { name?: string };

@@ -18,7 +18,7 @@ export const partitions = z
   .object({
     items: z.array(
       z.object({
-        value: z.string().nullable().meta({ description: "Of the task's `each` column, as text" }),
+        value: z.string().nullable().meta({ description: "The value of the task's `each` column, as text" }),
         status: z.enum(PARTITION_STATUSES),
         error: z.string().optional(),
       }),
@@ -50,14 +50,14 @@ export const job = z
     task: z.string(),
     status: z.enum(JOB_STATUSES),
     error: jobError.optional(),
-    activity: activity.optional().meta({ description: "While it runs" }),
+    activity: activity.optional().meta({ description: "Present while the job runs" }),
     partitions: partitionCounts
       .optional()
       .meta({ description: "For a task with `each`, once it has completed or failed" }),
     computationId: z
       .string()
       .optional()
-      .meta({ description: "Until it ends: the work that it waits on, which other jobs may share" }),
+      .meta({ description: "Until the job ends: the computation that it waits for, which other jobs may share" }),
     note: z.string().optional(),
     startedAt: instant.optional(),
     endedAt: instant.optional(),
@@ -76,7 +76,7 @@ export const jobDetail = job
           z.object({
             kind: z.enum(["module", "file", "exists", "size", "time", "link", "listing", "glob", "variable"]),
             name: z.string(),
-            isMissing: z.boolean().meta({ description: "It was looked for, and was not there" }),
+            isMissing: z.boolean().meta({ description: "The task looked for it, but it did not exist" }),
           }),
         ),
         total: z.int(),
@@ -113,7 +113,7 @@ export const run = runSummary
     jobs: z.array(job),
     outputs: z.record(z.string(), json).optional().meta({
       description:
-        "With outputs=true: what its succeeded jobs gave, by node. A table or a file is only its rowCount and sizeBytes",
+        "With outputs=true: the outputs of its successful jobs, by node. A table or a file has only its rowCount and sizeBytes",
     }),
   })
   .meta({ id: "Run" });

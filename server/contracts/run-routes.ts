@@ -14,12 +14,12 @@ export const runRequest = z.strictObject({
   upTo: z
     .string()
     .optional()
-    .meta({ description: "A node or a task: all that leads to it. Write node.NAME or task.NAME if both exist" }),
-  from: z.string().optional().meta({ description: "A node or a task: all that follows from it" }),
+    .meta({ description: "Run everything upstream of this node or task. Write node.NAME or task.NAME if both exist" }),
+  from: z.string().optional().meta({ description: "Run everything downstream of this node or task" }),
   only: z
     .enum(["stale", "failed"])
     .optional()
-    .meta({ description: "What is not fresh, or the last run's failed and abandoned tasks" }),
+    .meta({ description: "Run only the tasks that are not fresh, or only the last run's failed and abandoned tasks" }),
 });
 
 const runQuery = wait.extend({
@@ -33,13 +33,18 @@ export const runRoutes = {
     summary: "Run a scenario, or a part of it",
     query: runQuery,
     headers: z.object({
-      "Idempotency-Key": z.string().min(1).max(255).optional().meta({ description: "Repeated, it gives the same run" }),
+      "Idempotency-Key": z
+        .string()
+        .min(1)
+        .max(255)
+        .optional()
+        .meta({ description: "Repeating a request with the same key returns the same run" }),
     }),
     body: runRequest.extend({
       values: z
         .record(z.string(), givenValue)
         .optional()
-        .meta({ description: "Set first, with the run or not at all" }),
+        .meta({ description: "Values to set before the run, in the same transaction" }),
       revisions: z
         .record(
           z.string(),
@@ -71,7 +76,7 @@ export const runRoutes = {
       files: z
         .record(z.string(), z.object({ name: z.string(), fingerprint: z.string(), read: corrections.optional() }))
         .optional()
-        .meta({ description: "Stands for uploads" }),
+        .meta({ description: "The nodes to treat as if they had an upload" }),
       date: dayOrInstant.optional(),
     }),
     exactAt: ["values.*"],
@@ -85,7 +90,7 @@ export const runRoutes = {
       limit: count(1000).min(1).default(50),
       cursor: z
         .string()
-        .regex(/^\d{1,9}$/, "Pass the nextCursor of the page before")
+        .regex(/^\d{1,9}$/, "The nextCursor of the previous page")
         .optional(),
       scenario: words.optional(),
       pipeline: words.optional(),

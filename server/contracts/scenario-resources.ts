@@ -29,12 +29,12 @@ export const scenarioSummary = z
       .array(z.object({ node: z.string(), reason: z.string() }))
       .optional()
       .meta({ description: "For a frozen scenario: the nodes whose data Rookery has no copy of" }),
-    approved: approval.optional().meta({ description: "Present while its approval is the one in force for its cycle" }),
+    approved: approval.optional().meta({ description: "Present while it is the approved scenario of its cycle" }),
     superseded: approval.optional().meta({ description: "Its own last approval, once another has taken its place" }),
     publishing: z
       .object({
         status: z.enum(PUBLISHING_STATUSES),
-        message: z.string().optional().meta({ description: "Why it failed, or which paths it left alone" }),
+        message: z.string().optional().meta({ description: "Why publishing failed, or which paths were not written" }),
         retryAt: instant.optional(),
       })
       .optional()

@@ -48,18 +48,18 @@ export const scenarioQuery = z.object({
   status: z
     .enum(["idle", ...RUN_STATUSES])
     .optional()
-    .meta({ description: "Of the last run" }),
+    .meta({ description: "The status of the last run" }),
   tag: repeated(words),
   from: dayOrInstant.optional().meta({ description: "Dated on or after" }),
   to: dayOrInstant.optional().meta({ description: "Dated on or before" }),
-  timezone: words.optional().meta({ description: "Whose days from and to are. UTC unless given" }),
+  timezone: words.optional().meta({ description: "The time zone of from and to. The default is UTC" }),
   input: repeated(pair).meta({ description: "node:value" }),
   property: repeated(pair).meta({ description: "key:value" }),
   primary: flag,
-  approved: flag.meta({ description: "Whether its approval is in force" }),
+  approved: flag.meta({ description: "Whether the scenario is currently approved" }),
   sweep: words.optional(),
   fold: flag.meta({
-    description: "Of each sweep list only the newest scenario and the pinned and frozen ones, and give `sweeps`",
+    description: "For each sweep, list only its newest, pinned and frozen scenarios, and count the others in `sweeps`",
   }),
   sort: z.enum(["created", "name", "date", "status"]).default("created"),
   order: z.enum(["asc", "desc"]).optional(),
@@ -80,7 +80,7 @@ export const newSweep = z.strictObject({
     ),
   ),
   name: label(100).optional(),
-  base: words.optional().meta({ description: "A scenario that gives the inputs which are not varied" }),
+  base: words.optional().meta({ description: "The scenario that supplies the inputs that are not varied" }),
   tags: tags.optional(),
   date: dayOrInstant.optional(),
 });
@@ -189,7 +189,7 @@ export const scenarioRoutes = {
   downloadSweep: {
     method: "GET",
     path: "/sweeps/{id}/download",
-    summary: "A sweep's results as a table. One that is not fresh is left empty",
+    summary: "A sweep's results as a table. A result that is not fresh is left empty",
     query: z.object({ format: z.enum(DOWNLOAD_FORMATS).default("csv") }),
     answer: { media: "application/octet-stream" },
   },

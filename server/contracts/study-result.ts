@@ -19,14 +19,19 @@ const unmatched = z.int().meta({ description: "backtest: forecast rows that have
 const backtest = {
   ...score.shape,
   unmatched,
-  unforecast: z.int().meta({ description: "backtest: actual rows in a forecast's periods that it has no row for" }),
+  unforecast: z
+    .int()
+    .meta({ description: "backtest: actual rows in the forecast's periods that have no forecast row" }),
   cutoffs: z.array(score.extend({ cutoff: z.string(), unmatched, forecast: overTime, error: z.string().optional() })),
   horizons: z
     .array(score.extend({ horizon: z.int() }))
     .meta({ description: "1 is the first period after the cut-off" }),
   series: z
     .array(score.extend({ group: values }))
-    .meta({ description: "By the columns of by that are not the date. The 1,000 with the largest errors" }),
+    .meta({
+      description:
+        "Scores for each group of the `by` columns other than the date. Only the 1,000 with the largest errors",
+    }),
   actuals: overTime,
 };
 
@@ -46,7 +51,11 @@ export const studyResult = z
         high: z.number().nullable(),
         lowValue: json,
         highValue: json,
-        span: z.number().meta({ description: "From the least to the most of its ends and the base" }),
+        span: z
+          .number()
+          .meta({
+            description: "The spread between the lowest and the highest output among the two ends and the base",
+          }),
         isBaseOutside: z.boolean().optional().meta({ description: "The base's value is not within the input's range" }),
       }),
     ),
@@ -71,13 +80,17 @@ export const studyResult = z
         .object({ first: z.number(), total: z.number(), firstInterval: pair, totalInterval: pair })
         .meta({ description: "With 95% intervals" }),
     ),
-    tooFewTrials: z.boolean().meta({ description: "sensitivity: the intervals are too wide to tell" }),
+    tooFewTrials: z
+      .boolean()
+      .meta({ description: "sensitivity: the confidence intervals are too wide to rank the inputs" }),
     trial: z
       .int()
       .meta({ description: "seek and optimize: the number of the best trial, whose values and output follow" }),
     values,
     output: z.number(),
-    reached: z.boolean().meta({ description: "seek. If false, the trial is the nearest" }),
+    reached: z
+      .boolean()
+      .meta({ description: "seek: whether the target was reached. If not, `trial` is the nearest one" }),
     jump: z
       .boolean()
       .meta({ description: "seek: the output jumps over the target, from one trial of between to the other" }),
@@ -86,7 +99,9 @@ export const studyResult = z
       .meta({ description: "seek, if it passed the target without meeting it: the closest trials below and above" }),
     feasible: z
       .boolean()
-      .meta({ description: "optimize. If false, no trial kept the constraints, and this one came nearest" }),
+      .meta({
+        description: "optimize: whether any trial met the constraints. If not, `trial` is the one that came nearest",
+      }),
   })
   .partial();
 

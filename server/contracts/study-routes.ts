@@ -59,8 +59,10 @@ export const newStudy = z.strictObject({
     .union([z.number(), z.strictObject({ scenario: words })])
     .optional()
     .meta({ description: "For seek: a number, or the scenario whose value of the output is to be reached" }),
-  scenario: words.optional().meta({ description: "It gives the inputs that are not varied" }),
-  pipeline: words.optional().meta({ description: "In place of a scenario: its defaults give them" }),
+  scenario: words.optional().meta({ description: "The scenario that supplies the inputs that are not varied" }),
+  pipeline: words
+    .optional()
+    .meta({ description: "Instead of a scenario: the pipeline whose defaults supply those inputs" }),
   other: words.optional().meta({ description: "For explain: the scenario to compare with" }),
   inputs: z.record(z.string(), distribution).optional(),
   trials: z
@@ -68,7 +70,7 @@ export const newStudy = z.strictObject({
     .min(1)
     .max(MAX_TRIALS, `A study may have ${MAX_TRIALS.toLocaleString("en-US")} trials at most`)
     .optional()
-    .meta({ description: "The most that it may run" }),
+    .meta({ description: "The maximum number of trials" }),
   seed: z
     .int()
     .min(0)
@@ -92,7 +94,7 @@ const studySummary = z.object({
   status: z.enum(RUN_STATUSES),
   trials: z.object({
     planned: z.int(),
-    done: z.int().meta({ description: "Those that gave an output" }),
+    done: z.int().meta({ description: "The trials that produced an output" }),
     failed: z.int(),
   }),
   author: z.string(),
@@ -124,16 +126,16 @@ export const study = listedStudy
     displays: z.record(z.string(), display).meta({ description: "How to label and show each input and output" }),
     result: studyResult.nullable().meta({ description: "Null until it has completed" }),
     varied: inWords.meta({ description: "How each of its inputs varies" }),
-    fixed: inWords.meta({ description: "What it pinned of its base" }),
+    fixed: inWords.meta({ description: "The base's inputs, as they were when the study started" }),
     changed: z
       .string()
       .optional()
-      .meta({ description: "Which inputs of its scenarios have changed since it pinned them" }),
+      .meta({ description: "The inputs of its scenarios that have changed since the study started" }),
     error: z.string().optional(),
     failures: z
       .array(z.object({ message: z.string(), trials: z.int() }))
       .meta({ description: "The commonest causes of failed trials" }),
-    computed: z.int().meta({ description: "How often a task ran for it. All else was reused" }),
+    computed: z.int().meta({ description: "How many times a task ran for this study. Everything else was reused" }),
   })
   .meta({ id: "Study" });
 
@@ -151,17 +153,17 @@ const trial = z
 const picture = z.object({
   trials: z
     .array(trial)
-    .meta({ description: "Ended ones, in order: all of them, or up to 2,000 with the best among them" }),
+    .meta({ description: "The finished trials, in order. If there are over 2,000, a sample that includes the best" }),
   quantiles: z
     .array(z.number())
-    .meta({ description: "For simulate: the output at each thousandth, from least to most" }),
+    .meta({ description: "For simulate: the output's quantiles in steps of 0.001, in ascending order" }),
   bins: z.array(z.object({ from: z.number(), to: z.number(), trials: z.int() })),
 });
 
 const studyPlan = z.object({
   trials: z.int(),
-  once: z.array(z.string()).meta({ description: "The tasks that no varied input reaches" }),
-  each: z.array(z.string()).meta({ description: "The tasks that run for each trial, unless their result is there" }),
+  once: z.array(z.string()).meta({ description: "The tasks that do not depend on a varied input" }),
+  each: z.array(z.string()).meta({ description: "The tasks that run for each trial, unless their result is cached" }),
   likelyMs: z.number().optional().meta({ description: "Absent until those tasks have run once" }),
   warnings: z.array(z.string()).optional(),
 });
@@ -272,7 +274,12 @@ export const studyRoutes = {
     path: `${STUDY}/scenario`,
     summary: "Create a scenario with a trial's values",
     body: z.strictObject({
-      trial: z.int().min(0).max(MAX_TRIALS).optional().meta({ description: "The best unless given" }),
+      trial: z
+        .int()
+        .min(0)
+        .max(MAX_TRIALS)
+        .optional()
+        .meta({ description: "The trial's number. The default is the best trial" }),
       name: label(200).optional(),
     }),
     status: 201,

@@ -10,7 +10,7 @@ export const systemRoutes = {
     method: "GET",
     path: "/health",
     needs: "nobody",
-    summary: "200 once the database, the queue and a worker answer",
+    summary: "A health check, which succeeds if the database and the queue respond and a worker is running",
     answer: z.object({ status: z.literal("ok"), workers: z.int() }),
   },
   listProjects: {
@@ -39,7 +39,7 @@ export const systemRoutes = {
     answer: z.object({
       values: z
         .record(z.string(), z.string())
-        .meta({ description: "By input, as exact JSON. Over 16 KiB is left out" }),
+        .meta({ description: "The values by input, as exact JSON. Values over 16 KiB are left out" }),
     }),
   },
   getTask: {
@@ -91,7 +91,7 @@ export const systemRoutes = {
     path: "/spark",
     summary: "The warm drivers of all workers",
     query: z.object({
-      pipeline: z.string().optional().meta({ description: "Only the drivers that suit this pipeline" }),
+      pipeline: z.string().optional().meta({ description: "Only the drivers that this pipeline can use" }),
     }),
     answer: spark,
   },
@@ -105,7 +105,8 @@ export const systemRoutes = {
   events: {
     method: "GET",
     path: "/events",
-    summary: "Changes as they happen. With the header Last-Event-ID, also those since that one",
+    summary:
+      "A stream of changes as they happen. With the header Last-Event-ID, it first replays the events after that one",
     query: z.object({ scenario: repeated(words).meta({ description: "Only the events of these scenarios" }) }),
     answer: { media: "text/event-stream", schema: event },
   },

@@ -11,7 +11,8 @@ export const rows = z
       .array(z.object({ row: z.int(), column: z.string(), sizeBytes: z.int() }))
       .optional()
       .meta({
-        description: "The cells that are cut because the page is over 16 MiB. A page of one row has them whole",
+        description:
+          "The cells that are truncated because the page is over 16 MiB. A page of one row returns them in full",
       }),
     marks: z
       .array(

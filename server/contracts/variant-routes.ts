@@ -7,16 +7,16 @@ import { scenario } from "./scenario-resources";
 const revision = z
   .int()
   .optional()
-  .meta({ description: "As it was read. If the rules have changed since, the edit is refused" });
+  .meta({ description: "The revision when you read the rules. If they have changed since, the edit is refused" });
 const edit = { comment: words.optional(), revision };
 const savedRule = z.object({ ...rule.shape, name: z.string(), append: z.array(z.record(z.string(), json)).optional() });
 
 const rules = z
   .object({
-    rules: z.array(savedRule).meta({ description: "The scenario's own, in the order in which they apply" }),
+    rules: z.array(savedRule).meta({ description: "The scenario's own rules, in the order in which they apply" }),
     inherited: z
       .array(savedRule.extend({ from: relative }))
-      .meta({ description: "Those of its ancestors, which apply first" }),
+      .meta({ description: "The rules of its ancestors, which apply first" }),
     revision: z.int(),
     warnings: z.array(z.string()).optional().meta({ description: "After an edit: the rules that match no row today" }),
   })
@@ -29,7 +29,7 @@ const ruleEffect = z
     rows: change,
     totals: z
       .array(change.extend({ column: z.string() }))
-      .meta({ description: "Of its column, or else of each column of numbers" }),
+      .meta({ description: "The totals of the rule's column or, if it has none, of each numeric column" }),
   })
   .meta({ id: "RuleEffect" });
 

@@ -14,7 +14,7 @@ export async function moveValues(tx: Transaction, pipelineName: string, { kind, 
   if (await tx.run.findFirst({ where: { status: { in: ACTIVE }, scenario: { pipelineName } }, select: { id: true } }))
     throw new Refusal(
       "conflict",
-      `A run of ${pipelineName} is under way, and still uses the name ${from}. Rename it afterwards.`,
+      `A run of ${pipelineName} is in progress, and still uses the name ${from}. Rename it afterwards.`,
     );
   const isOwn = sql`(owner IN (SELECT id FROM "Scenario" WHERE "pipelineName" = ${pipelineName})
     OR owner = ${`global/${pipelineName}`} OR starts_with(owner, ${`cycle/${pipelineName}/`}))`;

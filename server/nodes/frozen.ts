@@ -31,7 +31,10 @@ export const frozenOwner = (scenarioId: string) => `frozen/${scenarioId}`;
 
 export function refuseFrozen(scenario: Pick<Scenario, "name"> & Freezable, action: string): void {
   if (scenario.frozen)
-    throw new Refusal("frozen", `${scenario.name} is frozen, so it cannot ${action}. Duplicate it to try a what-if.`);
+    throw new Refusal(
+      "frozen",
+      `${scenario.name} is frozen, so it cannot ${action}. Create a variant of it to try a what-if.`,
+    );
 }
 
 /** Maps each frozen node's name to its current name. Omits a deleted node whose name another node has taken. */

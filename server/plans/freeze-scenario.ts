@@ -197,7 +197,10 @@ export async function unfreezeScenario(ctx: Context, id: string): Promise<void> 
   await ctx.outbox.transaction(async (tx, events) => {
     const { name } = await lockScenario(tx, id);
     if ((await tx.approval.count({ where: { scenarioId: id } })) > 0)
-      throw new Refusal("frozen", `${name} has been approved, so it stays frozen. Duplicate it to try a what-if.`);
+      throw new Refusal(
+        "frozen",
+        `${name} has been approved, so it stays frozen. Create a variant of it to try a what-if.`,
+      );
     await tx.node.deleteMany({ where: { owner: frozenOwner(id) } });
     await tx.$executeRaw`UPDATE "Scenario" SET frozen = NULL WHERE id = ${id}`;
     events.push({ type: "scenario", scenarioId: id, shared: (await hasVariants(tx, id)) || undefined });

@@ -153,7 +153,7 @@ test("the outputs of TypeScript and of a tuple can be renamed, an uploaded table
   for (const node of ["rows", "a", "d"]) await rename("node", node, `new_${node}`);
   const run = await s.submit();
   await r.reached("g");
-  await expect(rename("node", "b", "other")).rejects.toThrow("is under way");
+  await expect(rename("node", "b", "other")).rejects.toThrow("is in progress");
   r.open("g");
   expect([(await r.ended(run)).status, await s.value("new_a"), await s.value("new_d")]).toEqual(["completed", 2, 4]);
   const archive = await (await r.api.exportScenario({ id: s.id })).blob();
