@@ -6,9 +6,9 @@ import { formatWith, styleOf } from "@/server/domain/display";
  * Positions a chart's parts in percent of its area, from the left and the bottom, so that nothing has to be measured.
  */
 
-export type Point = { x: string | number; y: number | null; series?: string };
+export type PlotPoint = { x: string | number; y: number | null; series?: string };
 export type Plot = Pick<ChartDef, "type" | "stack"> & {
-  points: Point[];
+  points: PlotPoint[];
   /** The order of the series, if it differs from that of the points. */
   series?: string[];
   /** Two series of a line chart that are drawn as the shaded area between them. */
@@ -24,13 +24,13 @@ export type Plot = Pick<ChartDef, "type" | "stack"> & {
 
 export type Tick = { at: number; text: string };
 /** `base` is where a bar or a stacked area begins. `top` is null in a gap. */
-export type Mark = Point & { at: number; base: number; top: number | null };
+export type Mark = PlotPoint & { at: number; base: number; top: number | null };
 
 const MAX_NAMED = 16;
 const COMPACT = new Intl.NumberFormat("en-US", { notation: "compact", maximumSignificantDigits: 4 });
 
 /** A time without a zone is drawn as written, regardless of the reader's time zone. */
-const instantOf = (x: Point["x"]) => Date.parse(/T[\d:.]+$/.test(String(x)) ? `${x}Z` : String(x));
+const instantOf = (x: PlotPoint["x"]) => Date.parse(/T[\d:.]+$/.test(String(x)) ? `${x}Z` : String(x));
 
 function ticksOf(scale: ReturnType<typeof scaleLinear<number>>, values: number[], { percent }: Display = {}): Tick[] {
   const ticks = scale.ticks(5).filter((tick) => Number.isInteger(tick) || !values.every(Number.isInteger));
@@ -45,7 +45,7 @@ function ticksOf(scale: ReturnType<typeof scaleLinear<number>>, values: number[]
 
 /** `band` is the width shared by the bars at one x position. */
 function horizontal({ type, points, isOverTime, xDisplay }: Plot): {
-  place(x: Point["x"]): number;
+  place(x: PlotPoint["x"]): number;
   band: number;
   ticks: Tick[];
 } {
@@ -73,7 +73,7 @@ function horizontal({ type, points, isOverTime, xDisplay }: Plot): {
 }
 
 /** Stacks each series on the previous ones. Negative values stack downwards. */
-function stacked(points: Point[], names: string[]): (Point & { from: number })[] {
+function stacked(points: PlotPoint[], names: string[]): (PlotPoint & { from: number })[] {
   const byX = new Map(points.map(({ x }) => [x, new Map<string, number>()]));
   for (const { x, y, series = "" } of points) byX.get(x)?.set(series, y ?? 0);
   return [...byX].flatMap(([x, values]) => {

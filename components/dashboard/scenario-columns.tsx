@@ -11,13 +11,19 @@ import { finalOutputs, splitNodes } from "@/server/domain/graph";
 /** Until the user chooses columns, the list shows this many inputs and this many outputs. */
 const USUAL_OF_EACH = 5;
 
-export type Column = { node: NodeDef; field?: string; isOutput: boolean; isNumber: boolean; style: ColumnStyle };
+export type ScenarioColumn = {
+  node: NodeDef;
+  field?: string;
+  isOutput: boolean;
+  isNumber: boolean;
+  style: ColumnStyle;
+};
 
-const idOf = ({ node, field }: Column) =>
+const idOf = ({ node, field }: ScenarioColumn) =>
   field === undefined ? node.name : `${node.name}.${encodeURIComponent(field)}`;
 
 /** A column for each node, or for each field of a node that holds figures. */
-function columnsOf(nodes: NodeDef[], scenarios: ScenarioSummary[], isOutput: boolean): Column[] {
+function columnsOf(nodes: NodeDef[], scenarios: ScenarioSummary[], isOutput: boolean): ScenarioColumn[] {
   return nodes.flatMap((node) => {
     const wholes = scenarios.map((scenario) => viewOf(scenario, node.name).value);
     const fields = sharedFields(wholes);
@@ -30,10 +36,13 @@ function columnsOf(nodes: NodeDef[], scenarios: ScenarioSummary[], isOutput: boo
   });
 }
 
-function allColumns(pipeline: PipelineDef, scenarios: ScenarioSummary[]): { all: Column[]; usual: Column[] } {
+function allColumns(
+  pipeline: PipelineDef,
+  scenarios: ScenarioSummary[],
+): { all: ScenarioColumn[]; usual: ScenarioColumn[] } {
   const nodes = splitNodes(pipeline);
   const [inputs, outputs] = [columnsOf(nodes.inputs, scenarios, false), columnsOf(nodes.outputs, scenarios, true)];
-  const isSet = ({ node, field }: Column) =>
+  const isSet = ({ node, field }: ScenarioColumn) =>
     field === undefined &&
     (dataKind(node) === "value" ||
       scenarios.some((scenario) => viewOf(scenario, node.name).versionId && node.format !== "jdbc"));
@@ -51,7 +60,7 @@ export function useColumns(pipeline: PipelineDef | undefined, scenarios: Scenari
   const { all, usual } = allColumns(pipeline, scenarios);
   const ids = chosen?.split(",") ?? usual.map(idOf);
   const toggle = (id: string) => (ids.includes(id) ? ids.filter((each) => each !== id) : [...ids, id]);
-  const labelFor = ({ node, field }: Column) =>
+  const labelFor = ({ node, field }: ScenarioColumn) =>
     field === undefined ? labelOf(node) : `${labelOf(node)}: ${displayOf(node, field).title}`;
   const items = [
     // A single comma means no columns, since an empty parameter is dropped.

@@ -18,7 +18,7 @@ import { changeText, displayOf, labelOf } from "@/server/domain/display";
 import { fieldOf, isEmptyCollection } from "@/server/domain/figures";
 import { changeAt } from "@/server/domain/variance";
 import { listed } from "@/server/domain/wording";
-import { type Column, useColumns } from "./scenario-columns";
+import { type ScenarioColumn, useColumns } from "./scenario-columns";
 import { SweepRow } from "./sweep-row";
 
 const MAX_INDENT = 6;
@@ -30,7 +30,7 @@ function Cell({
 }: {
   scenario: ScenarioSummary;
   parent?: ScenarioSummary;
-  column: Column;
+  column: ScenarioColumn;
 }) {
   const view = asComputed(viewOf(scenario, node.name));
   const value = fieldOf(view.value, field);
@@ -84,7 +84,7 @@ function ScenarioRow({
   scenarios,
   picked,
   onPick,
-}: { scenario: ScenarioSummary; depth: number; columns: Column[] } & Omit<Props, "title" | "sweeps">) {
+}: { scenario: ScenarioSummary; depth: number; columns: ScenarioColumn[] } & Omit<Props, "title" | "sweeps">) {
   const parents = scenario.parents.map((id) => scenarios.find((each) => each.id === id));
   const names = parents.map((parent) => parent?.name ?? "a scenario that is not listed");
   const changes = [

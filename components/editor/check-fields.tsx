@@ -3,12 +3,20 @@ import { useState } from "react";
 import { Button } from "@/components/ui/button";
 import { Check, Choice, TextField } from "@/components/ui/fields";
 import type { Json } from "@/server/domain/definition";
-import { CHECK_KINDS, type CheckEntry, type CheckKind, kindOf, type Part, textOfPart, withPart } from "./check-parts";
+import {
+  CHECK_KINDS,
+  type CheckField,
+  type CheckFormValues,
+  type CheckKind,
+  kindOf,
+  textOfPart,
+  withPart,
+} from "./check-parts";
 
-type CheckProps = { check: CheckEntry; onChange(check: CheckEntry): void };
+type CheckProps = { check: CheckFormValues; onChange(check: CheckFormValues): void };
 
 /** Shows the text as it was typed, for as long as that text still parses to the check's value. */
-function PartField({ check, part, onChange }: CheckProps & { part: Part }) {
+function PartField({ check, part, onChange }: CheckProps & { part: CheckField }) {
   const [typed, setTyped] = useState<string>();
   const saved = textOfPart(check, part);
   const isCurrent = typed !== undefined && textOfPart(withPart(check, part, typed), part) === saved;
@@ -62,8 +70,8 @@ function CheckForm({ check, place, onChange, onRemove }: CheckProps & { place: n
 
 /** A table's checks, with the fields of each kind. `onChange` gets null when none is left, which removes the key. */
 export function CheckFields({ checks, onChange }: { checks: Json | undefined; onChange(checks: Json): void }) {
-  const all = (Array.isArray(checks) ? checks : []).map((check) => Object(check) as CheckEntry);
-  const set = (next: CheckEntry[]) => onChange(next.length > 0 ? (next as Json) : null);
+  const all = (Array.isArray(checks) ? checks : []).map((check) => Object(check) as CheckFormValues);
+  const set = (next: CheckFormValues[]) => onChange(next.length > 0 ? (next as Json) : null);
   return (
     <fieldset aria-label="checks" className="flex min-w-0 flex-col gap-2">
       <div className="flex items-center justify-between">

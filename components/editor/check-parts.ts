@@ -4,10 +4,10 @@ import { readNumber } from "@/server/domain/number-text";
 
 /** The kinds of check, their fields, and how the fields' text becomes YAML values. The server does the validation. */
 
-export type CheckEntry = Record<string, Json | undefined>;
+export type CheckFormValues = Record<string, Json | undefined>;
 
 /** `key` locates the value in the check, nested under `inside` if that is given. */
-export type Part = { label: string; key: string; inside?: string; example: string; read(text: string): Json };
+export type CheckField = { label: string; key: string; inside?: string; example: string; read(text: string): Json };
 
 const asText = (text: string) => text.trim();
 const asNames = (text: string) => text.split(",").map(asText).filter(Boolean);
@@ -22,9 +22,9 @@ function asValues(text: string): Json {
   }
 }
 
-const columns = (key: string): Part => ({ label: "columns", key, example: "shop, day", read: asNames });
-const column: Part = { label: "column", key: "column", example: "amount", read: asText };
-const limits = (inside?: string): Part[] =>
+const columns = (key: string): CheckField => ({ label: "columns", key, example: "shop, day", read: asNames });
+const column: CheckField = { label: "column", key: "column", example: "amount", read: asText };
+const limits = (inside?: string): CheckField[] =>
   ["min", "max"].map((key) => ({ label: key, key, inside, example: "none", read: asLimit }));
 
 export const CHECK_KINDS = {
@@ -44,11 +44,11 @@ export const CHECK_KINDS = {
     blank: { sql: "" },
     parts: [{ label: "file", key: "sql", example: "checks/refunds.sql", read: asText }],
   },
-} satisfies Record<string, { blank: CheckEntry; parts: Part[] }>;
+} satisfies Record<string, { blank: CheckFormValues; parts: CheckField[] }>;
 
 export type CheckKind = keyof typeof CHECK_KINDS;
 
-export function kindOf(check: CheckEntry): CheckKind {
+export function kindOf(check: CheckFormValues): CheckKind {
   if ("not_null" in check) return "No nulls";
   if ("unique" in check) return "Unique";
   if ("rows" in check) return "Number of rows";
@@ -57,17 +57,17 @@ export function kindOf(check: CheckEntry): CheckKind {
   return Array.isArray(check.in) ? "One of some values" : "In another table";
 }
 
-const valueOfPart = (check: CheckEntry, { key, inside }: Part) =>
-  ((inside ? check[inside] : check) as CheckEntry | undefined)?.[key];
+const valueOfPart = (check: CheckFormValues, { key, inside }: CheckField) =>
+  ((inside ? check[inside] : check) as CheckFormValues | undefined)?.[key];
 
-export function textOfPart(check: CheckEntry, part: Part): string {
+export function textOfPart(check: CheckFormValues, part: CheckField): string {
   const value = valueOfPart(check, part) ?? "";
   if (!Array.isArray(value)) return String(value);
   if (part.read === asNames) return value.join(", ");
   return stringify(value, { collectionStyle: "flow", flowCollectionPadding: false, lineWidth: 0 }).trim().slice(1, -1);
 }
 
-export function withPart(check: CheckEntry, { key, inside, read }: Part, text: string): CheckEntry {
+export function withPart(check: CheckFormValues, { key, inside, read }: CheckField, text: string): CheckFormValues {
   const value = read === asLimit && text.trim() === "" ? undefined : read(text);
   return inside
     ? { ...check, [inside]: { ...(check[inside] as object), [key]: value } as Json }

@@ -3,7 +3,7 @@ import { useEffect, useMemo, useState } from "react";
 import { api } from "@/components/api/queries";
 import { Button } from "@/components/ui/button";
 import { ErrorText, LoadingOrError } from "@/components/ui/notices";
-import type { Findings, Source, TextFile } from "@/server/contracts/editor-routes";
+import type { Findings, PipelineSource, TextFile } from "@/server/contracts/editor-routes";
 import { definitionLine, hasCode } from "@/server/domain/defines-function";
 import { entryPoint, type TaskDef } from "@/server/domain/definition";
 import type { EditorDiagnostic } from "./code-editor";
@@ -23,7 +23,15 @@ function remarksOf(findings?: Findings): EditorDiagnostic[] {
 }
 
 /** The text is checked while it is typed, before it is saved. */
-export function YamlPane({ editing, source, drafts }: { editing: SourceEditor; source: Source; drafts: Drafts }) {
+export function YamlPane({
+  editing,
+  source,
+  drafts,
+}: {
+  editing: SourceEditor;
+  source: PipelineSource;
+  drafts: Drafts;
+}) {
   const { name } = editing;
   const typed = drafts.of(YAML).draft?.text;
   const [text, setText] = useState(typed);

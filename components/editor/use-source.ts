@@ -1,7 +1,7 @@
 import { useQuery, useQueryClient } from "@tanstack/react-query";
 import { useState } from "react";
 import { api } from "@/components/api/queries";
-import type { Move, Source, SourceChange } from "@/server/contracts/editor-routes";
+import type { Move, PipelineSource, SourceChange } from "@/server/contracts/editor-routes";
 import type { Json } from "@/server/domain/definition";
 
 export type Fields = Record<string, Json | undefined>;
@@ -27,12 +27,12 @@ export function useSource(name: string) {
   /** Refresh the graph without waiting for the server's event. */
   const refresh = () => client.invalidateQueries();
 
-  async function save<Saved extends Source>(
-    call: (now: Source) => Promise<Saved>,
+  async function save<Saved extends PipelineSource>(
+    call: (now: PipelineSource) => Promise<Saved>,
     rename?: Move,
     way?: "undo" | "redo",
   ) {
-    const before = client.getQueryData<Source>(queryKey) as Source;
+    const before = client.getQueryData<PipelineSource>(queryKey) as PipelineSource;
     const saved = await call(before).catch(async (refusal) => {
       await client.invalidateQueries({ queryKey });
       throw refusal;

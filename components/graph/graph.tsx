@@ -18,7 +18,7 @@ import { useShortcut } from "@/components/ui/use-shortcut";
 import { useUrlParam } from "@/components/ui/use-url-param";
 import { GraphBox, GraphContext } from "./boxes";
 import { factsOf, type GraphContent } from "./facts";
-import type { Layout } from "./layout";
+import type { GraphLayout } from "./layout";
 import { edgesOf, GraphLink } from "./links";
 import { neighbour } from "./neighbour";
 import { savePicture } from "./picture";
@@ -40,7 +40,7 @@ type Props = GraphContent & {
 };
 
 /** Sizes and handles are given up front, so nothing has to be measured before the first render. */
-function nodesOf({ placed }: Layout): Node[] {
+function nodesOf({ placed }: GraphLayout): Node[] {
   return placed.map(({ shape, ...box }) => ({
     ...box,
     type: "box",

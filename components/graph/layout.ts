@@ -1,19 +1,25 @@
 import { Graph, layout } from "@dagrejs/dagre";
-import type { Link, Shape, Structure } from "./structure";
+import type { BoxShape, Link, Structure } from "./structure";
 
-const SIZES: Record<Shape, { width: number; height: number }> = {
+const SIZES: Record<BoxShape, { width: number; height: number }> = {
   task: { width: 168, height: 52 },
   data: { width: 156, height: 46 },
   value: { width: 156, height: 44 },
 };
 
 export type LayoutPoint = { x: number; y: number };
-export type PlacedBox = { id: string; shape: Shape; position: LayoutPoint; width: number; height: number };
+export type PlacedBox = { id: string; shape: BoxShape; position: LayoutPoint; width: number; height: number };
 /** `route` runs horizontally through each column of boxes, and changes height only in the gaps between columns. */
 export type RoutedLink = Link & { route: LayoutPoint[] };
-export type Layout = { structure: Structure; placed: PlacedBox[]; routed: RoutedLink[]; width: number; height: number };
+export type GraphLayout = {
+  structure: Structure;
+  placed: PlacedBox[];
+  routed: RoutedLink[];
+  width: number;
+  height: number;
+};
 
-export function layOut(structure: Structure): Layout {
+export function layOut(structure: Structure): GraphLayout {
   const { boxes, links } = structure;
   // The best ranker takes time that is quadratic in the graph's size.
   const ranker = boxes.length > 200 ? "longest-path" : "network-simplex";

@@ -1,10 +1,10 @@
 import type { Edge, EdgeProps } from "@xyflow/react";
-import { drawRoute, type Layout, type RoutedLink } from "./layout";
+import { drawRoute, type GraphLayout, type RoutedLink } from "./layout";
 
 type LinkEdge = Edge<{ link: RoutedLink; isFaded: boolean }, "link">;
 
 /** With a `lineage`, the links outside it are faded. */
-export const edgesOf = ({ routed }: Layout, lineage?: Set<string>): LinkEdge[] =>
+export const edgesOf = ({ routed }: GraphLayout, lineage?: Set<string>): LinkEdge[] =>
   routed.map((link) => {
     const { source, target } = link;
     return {

@@ -1,7 +1,7 @@
-import type { Layout } from "./layout";
+import type { GraphLayout } from "./layout";
 
 /** The box that an arrow key moves to: left and right along the links, up and down within the column. */
-export function neighbour({ structure, placed }: Layout, id: string, key: string): string | undefined {
+export function neighbour({ structure, placed }: GraphLayout, id: string, key: string): string | undefined {
   const centres = new Map(
     placed.map((box) => [box.id, { x: box.position.x + box.width / 2, y: box.position.y + box.height / 2 }]),
   );

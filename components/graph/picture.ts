@@ -2,7 +2,7 @@ import { saveAs } from "@/components/ui/save-as";
 import { STATUS } from "@/components/ui/status";
 import { clipped } from "@/server/domain/wording";
 import type { BoxFacts } from "./facts";
-import { drawRoute, type Layout } from "./layout";
+import { drawRoute, type GraphLayout } from "./layout";
 
 const MARGIN = 16;
 const MAX_CANVAS_PX = 8000;
@@ -19,7 +19,7 @@ const xml = (text: string) =>
 
 /** The whole graph in plain shapes on white, which any program can open. */
 function svgOf(
-  { placed, routed, ...drawn }: Layout,
+  { placed, routed, ...drawn }: GraphLayout,
   facts: Map<string, BoxFacts>,
 ): { text: string; width: number; height: number } {
   const [width, height] = [drawn.width + 2 * MARGIN, drawn.height + 2 * MARGIN];
@@ -40,7 +40,7 @@ function svgOf(
 export async function savePicture(
   name: string,
   ending: "svg" | "png",
-  layout: Layout,
+  layout: GraphLayout,
   facts: Map<string, BoxFacts>,
 ): Promise<void> {
   const { text, width, height } = svgOf(layout, facts);

@@ -6,11 +6,11 @@ export const nodeId = (name: string) => `node.${name}`;
 export const taskId = (name: string) => `task.${name}`;
 export const groupId = (name: string) => `group.${name}`;
 
-export type Shape = "task" | "data" | "value";
+export type BoxShape = "task" | "data" | "value";
 export type Link = { source: string; target: string; orderOnly?: boolean };
 
 /** Everything that the layout depends on, so that nothing moves when a status or a value changes. */
-export type Structure = { boxes: { id: string; shape: Shape }[]; links: Link[] };
+export type Structure = { boxes: { id: string; shape: BoxShape }[]; links: Link[] };
 
 function linksOf({ nodes, tasks }: PipelineDef): Link[] {
   const originals = new Map(nodes.map(({ name, from }) => [name, from]));

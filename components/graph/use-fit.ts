@@ -1,13 +1,13 @@
 import { useReactFlow } from "@xyflow/react";
 import { type RefObject, useEffect, useRef, useState } from "react";
-import type { Layout } from "./layout";
+import type { GraphLayout } from "./layout";
 
 /** Room for the search box above the graph, and for the zoom buttons beneath it. */
 const PADDING = { x: 16, top: 44, bottom: 40 };
 export const MIN_ZOOM = 0.005;
 const MAX_FITTED_ZOOM = 1.1;
 
-const zoomFor = (layout: Layout, widthPx: number, heightPx = Number.POSITIVE_INFINITY) =>
+const zoomFor = (layout: GraphLayout, widthPx: number, heightPx = Number.POSITIVE_INFINITY) =>
   Math.max(
     MIN_ZOOM,
     Math.min(
@@ -21,7 +21,7 @@ const zoomFor = (layout: Layout, widthPx: number, heightPx = Number.POSITIVE_INF
  * Keeps the view fitted to the graph, including its links, until the user moves it. `neededPx` is the height at which
  * the graph is as large as the frame's width allows.
  */
-export function useFit(frame: RefObject<HTMLElement | null>, layout: Layout | undefined) {
+export function useFit(frame: RefObject<HTMLElement | null>, layout: GraphLayout | undefined) {
   const { setViewport, viewportInitialized } = useReactFlow();
   const [size, setSize] = useState<{ width: number; height: number }>();
   const wasMoved = useRef(false);

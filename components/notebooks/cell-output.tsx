@@ -4,7 +4,7 @@ import { PlotlyDrawing } from "@/components/values/figure-view";
 import type { PlotlyFigure } from "@/components/values/plotly-figure";
 
 /** One of a cell's outputs, in nbformat's structure. */
-export type Output = {
+export type NotebookOutput = {
   output_type: string;
   name?: string;
   text?: string;
@@ -22,7 +22,7 @@ function Printed({ text, className }: { text: string; className?: string }) {
   return <pre className={clsx("overflow-x-auto text-xs", className)}>{text.replace(COLOUR_CODE, "").trimEnd()}</pre>;
 }
 
-export function CellOutput({ output }: { output: Output }) {
+export function CellOutput({ output }: { output: NotebookOutput }) {
   const { output_type: type, data = {} } = output;
   if (type === "stream")
     return <Printed text={String(output.text)} className={clsx(output.name === "stderr" && "text-soft")} />;

@@ -6,9 +6,9 @@ import { LoadingOrError } from "@/components/ui/notices";
 import { ScrollArea } from "@/components/ui/scroll-area";
 import { pathTo } from "@/server/contracts/client";
 import type { JobView } from "@/server/contracts/run-resources";
-import { CellOutput, type Output } from "./cell-output";
+import { CellOutput, type NotebookOutput } from "./cell-output";
 
-type Cell = { cell_type: string; source: string; execution_count?: number | null; outputs?: Output[] };
+type Cell = { cell_type: string; source: string; execution_count?: number | null; outputs?: NotebookOutput[] };
 
 function CodeCell({ source, execution_count: count, outputs = [] }: Cell) {
   const hasFailed = outputs.some(({ output_type }) => output_type === "error");

@@ -1,7 +1,7 @@
 import { SlidersHorizontal } from "lucide-react";
 import { useState } from "react";
 import type { ShownNode } from "@/components/api/queries";
-import type { Column } from "@/components/tables/columns";
+import type { RowsColumn } from "@/components/tables/columns";
 import type { RowChoice } from "@/components/tables/filter-bar";
 import { Button } from "@/components/ui/button";
 import type { Json } from "@/server/domain/definition";
@@ -9,7 +9,7 @@ import { listed } from "@/server/domain/wording";
 import { AdjustDialog, type AdjustDialogStart } from "./adjust-dialog";
 import { conditionsOfFilters, conditionsOfRows, newDraft } from "./rule-draft";
 
-type Props = { shown: ShownNode; columns: Column[]; choice: RowChoice; rows: Record<string, Json>[] };
+type Props = { shown: ShownNode; columns: RowsColumn[]; choice: RowChoice; rows: Record<string, Json>[] };
 
 /** Starts a rule for the selected rows or, if there are none, for the rows that match the filters. */
 export function AdjustButton({ shown, columns, choice: { filter = [], search }, rows }: Props) {

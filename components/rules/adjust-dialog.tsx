@@ -4,7 +4,7 @@ import { Plus, X } from "lucide-react";
 import { useState } from "react";
 import { api, type ShownNode } from "@/components/api/queries";
 import { useScenarioChange } from "@/components/api/use-scenario-change";
-import { type Column, isNumeric } from "@/components/tables/columns";
+import { isNumeric, type RowsColumn } from "@/components/tables/columns";
 import { Button } from "@/components/ui/button";
 import { ActionDialog } from "@/components/ui/dialog";
 import { Choice, TextField } from "@/components/ui/fields";
@@ -31,7 +31,7 @@ function NewRows({
   rows,
   onChange,
 }: {
-  columns: Column[];
+  columns: RowsColumn[];
   rows: RuleDraft["rows"];
   onChange(rows: RuleDraft["rows"]): void;
 }) {
@@ -103,7 +103,7 @@ function Effect({
  */
 export type AdjustDialogStart = { draft: RuleDraft; replaces?: string; notice?: string; selected?: number };
 
-type Props = AdjustDialogStart & { shown: ShownNode; columns: Column[]; onClose(): void };
+type Props = AdjustDialogStart & { shown: ShownNode; columns: RowsColumn[]; onClose(): void };
 
 export function AdjustDialog({ shown, columns, draft: first, replaces, notice, selected, onClose }: Props) {
   const { scenarioId: id, node, view } = shown;

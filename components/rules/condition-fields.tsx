@@ -2,18 +2,18 @@ import { keepPreviousData, useQuery } from "@tanstack/react-query";
 import { X } from "lucide-react";
 import { useState } from "react";
 import { api, type ShownNode } from "@/components/api/queries";
-import type { Column } from "@/components/tables/columns";
+import type { RowsColumn } from "@/components/tables/columns";
 import { Button } from "@/components/ui/button";
 import { Check, Choice, SearchBox } from "@/components/ui/fields";
 import { ErrorText } from "@/components/ui/notices";
-import type { Cell } from "@/server/domain/rules";
+import type { CellValue } from "@/server/domain/rules";
 import { clipped } from "@/server/domain/wording";
 import type { DraftCondition } from "./rule-draft";
 
-type ChoicesProps = { shown: ShownNode; column: string; values: Cell[]; onChange(values: Cell[]): void };
+type ChoicesProps = { shown: ShownNode; column: string; values: CellValue[]; onChange(values: CellValue[]): void };
 
 /** A filter gives a number as text, which counts as the same choice. */
-const isSame = (a: Cell, b: Cell) => (a === null || b === null ? a === b : String(a) === String(b));
+const isSame = (a: CellValue, b: CellValue) => (a === null || b === null ? a === b : String(a) === String(b));
 
 function ValueChoices({ shown: { scenarioId: id, view }, column, values, onChange }: ChoicesProps) {
   const [search, setSearch] = useState<string>();
@@ -22,7 +22,7 @@ function ValueChoices({ shown: { scenarioId: id, view }, column, values, onChang
     queryFn: ({ signal }) => api.listColumnValues({ id, node: view.name, query: { column, search }, signal }),
     placeholderData: keepPreviousData,
   });
-  const found = (data?.items ?? []) as Cell[];
+  const found = (data?.items ?? []) as CellValue[];
   const offered = [...values.filter((value) => !found.some((each) => isSame(each, value))), ...found];
   return (
     <fieldset
@@ -45,7 +45,7 @@ function ValueChoices({ shown: { scenarioId: id, view }, column, values, onChang
 
 type Props = {
   shown: ShownNode;
-  columns: Column[];
+  columns: RowsColumn[];
   conditions: DraftCondition[];
   onChange(conditions: DraftCondition[]): void;
 };

@@ -1,9 +1,9 @@
-import { type Column, isNumeric } from "@/components/tables/columns";
+import { isNumeric, type RowsColumn } from "@/components/tables/columns";
 import type { GivenRule } from "@/server/contracts/rules";
 import type { Json, NodeDef } from "@/server/domain/definition";
 import { displayOf } from "@/server/domain/display";
 import { type NumberFormat, readNumber } from "@/server/domain/number-text";
-import { type Cell, type Condition, isRange, operationOf } from "@/server/domain/rules";
+import { type CellValue, type Condition, isRange, operationOf } from "@/server/domain/rules";
 
 /** A rule as it is typed into the Adjust dialog, and the conversions between that draft and a rule. */
 
@@ -17,7 +17,7 @@ export const ACTIONS = {
 };
 
 /** With `values`, the column must equal one of them. Otherwise it must lie between `min` and `max`. */
-export type DraftCondition = { column: string; values?: Cell[]; min?: string; max?: string };
+export type DraftCondition = { column: string; values?: CellValue[]; min?: string; max?: string };
 
 export type RuleDraft = {
   name: string;
@@ -28,7 +28,7 @@ export type RuleDraft = {
   rows: Record<string, string>[];
 };
 
-export type TableShape = { node: NodeDef; columns: Column[] };
+export type TableShape = { node: NodeDef; columns: RowsColumn[] };
 
 const textOf = (value: Json | undefined) =>
   (typeof value === "string" ? value : JSON.stringify(value ?? "")).replace(/^""$/, "");
@@ -77,7 +77,7 @@ export function conditionsOfRows({ node, columns }: TableShape, rows: Record<str
   const labels = plain.filter((column) => !isNumeric(column));
   return (node.primaryKey ?? (labels.length > 0 ? labels : plain).map(({ name }) => name)).map((column) => ({
     column,
-    values: [...new Set(rows.map((row) => (row[column] ?? null) as Cell))],
+    values: [...new Set(rows.map((row) => (row[column] ?? null) as CellValue))],
   }));
 }
 
@@ -91,7 +91,7 @@ function numberIn(text: string, label: string, format: NumberFormat = {}): numbe
 /** Throws an error that says what is missing or invalid. */
 export function ruleOf({ node, columns }: TableShape, draft: RuleDraft): GivenRule {
   const { action, column, amount } = draft;
-  function cellOf(name: string, text: string): Cell {
+  function cellOf(name: string, text: string): CellValue {
     if (text === "") return null;
     const isNumber = columns.some((each) => each.name === name && isNumeric(each));
     // The server reads long numbers from their digits, which a float would round.
@@ -99,7 +99,7 @@ export function ruleOf({ node, columns }: TableShape, draft: RuleDraft): GivenRu
   }
   function conditionOf({ column: name, values, min = "", max = "" }: DraftCondition): Condition {
     if (values ? values.length === 0 : min === "" && max === "") throw new Error(`Choose a value for ${name}.`);
-    if (values) return values.length === 1 ? (values[0] as Cell) : values;
+    if (values) return values.length === 1 ? (values[0] as CellValue) : values;
     const [low, high] = [min, max].map((text) => (cellOf(name, text) ?? undefined) as string | number | undefined);
     return { min: low, max: high };
   }

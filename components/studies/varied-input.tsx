@@ -4,14 +4,14 @@ import { NumberInput } from "@/components/ui/number-field";
 import { textOf } from "@/components/values/value-field";
 import type { NodeDef } from "@/server/domain/definition";
 import { formatWith, labelOf } from "@/server/domain/display";
-import { distributionFromText, type Shape, suggestedDistribution } from "@/server/domain/distribution";
+import { type DistributionKind, distributionFromText, suggestedDistribution } from "@/server/domain/distribution";
 import { type NumberFormat, numberToText, readNumber } from "@/server/domain/number-text";
 import { type Distribution, isNumeric } from "@/server/domain/study";
 
 /** The form state for one input: numbers as typed, ticked choices, or comma-separated values. */
-export type Variation = { isOn: boolean; shape: Shape; numbers: string[]; ticked: string[]; typed: string };
+export type Variation = { isOn: boolean; shape: DistributionKind; numbers: string[]; ticked: string[]; typed: string };
 
-const SHAPES: Record<Shape, { words: string; parts: string[] }> = {
+const SHAPES: Record<DistributionKind, { words: string; parts: string[] }> = {
   uniform: { words: "anywhere between", parts: ["from", "to"] },
   triangular: { words: "most likely near", parts: ["from", "likeliest", "to"] },
   normal: { words: "around (normal)", parts: ["mean", "give or take"] },
@@ -20,7 +20,7 @@ const SHAPES: Record<Shape, { words: string; parts: string[] }> = {
 
 const choicesOf = (node: NodeDef) => node.choices ?? (node.type === "boolean" ? [false, true] : undefined);
 
-function numbersFor(node: NodeDef, value: unknown, shape: Shape): string[] {
+function numbersFor(node: NodeDef, value: unknown, shape: DistributionKind): string[] {
   const suggested = suggestedDistribution(node, value);
   const [low, high] = suggested && "uniform" in suggested ? suggested.uniform : [0, 1];
   const middle = typeof value === "number" ? value : (low + high) / 2;
@@ -119,7 +119,9 @@ export function VariedInput({ node, value, variation, hasShapes, onChange }: Pro
                 label={`How ${title} varies`}
                 value={shape}
                 options={Object.entries(SHAPES).map(([name, { words }]) => [name, words] as const)}
-                onChange={(name) => set({ shape: name as Shape, numbers: numbersFor(node, value, name as Shape) })}
+                onChange={(name) =>
+                  set({ shape: name as DistributionKind, numbers: numbersFor(node, value, name as DistributionKind) })
+                }
               />
             )}
             {SHAPES[shape].parts.map((part, n) => (

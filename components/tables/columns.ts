@@ -1,5 +1,5 @@
 import type { RowsView } from "@/server/contracts/table-resources";
 
-export type Column = RowsView["columns"][number];
+export type RowsColumn = RowsView["columns"][number];
 
-export const isNumeric = ({ type }: Column) => ["integer", "number", "decimal"].includes(type);
+export const isNumeric = ({ type }: RowsColumn) => ["integer", "number", "decimal"].includes(type);

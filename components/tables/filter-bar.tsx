@@ -5,7 +5,7 @@ import { Choice, SearchBox } from "@/components/ui/fields";
 import type { NodeDef } from "@/server/domain/definition";
 import { displayOf } from "@/server/domain/display";
 import { readNumber } from "@/server/domain/number-text";
-import { type Column, isNumeric } from "./columns";
+import { isNumeric, type RowsColumn } from "./columns";
 
 export type RowChoice = { search?: string; filter?: string[]; sort?: string; order?: "asc" | "desc" };
 
@@ -28,7 +28,7 @@ export function FilterBar({
   onChange,
 }: {
   node: NodeDef;
-  columns: Column[];
+  columns: RowsColumn[];
   choice: RowChoice;
   onChange(choice: RowChoice): void;
 }) {

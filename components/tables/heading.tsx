@@ -2,7 +2,7 @@ import clsx from "clsx";
 import { ArrowDown, ArrowUp } from "lucide-react";
 import type { NodeDef } from "@/server/domain/definition";
 import { displayOf } from "@/server/domain/display";
-import { type Column, isNumeric } from "./columns";
+import { isNumeric, type RowsColumn } from "./columns";
 import type { RowChoice } from "./filter-bar";
 
 export function Heading({
@@ -12,7 +12,7 @@ export function Heading({
   onSort,
 }: {
   node: NodeDef;
-  column: Column;
+  column: RowsColumn;
   choice: RowChoice;
   onSort?(choice: RowChoice): void;
 }) {

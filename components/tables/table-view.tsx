@@ -15,7 +15,7 @@ import { displayOf, labelOf, styleOf } from "@/server/domain/display";
 import { takesRules } from "@/server/domain/rule-steps";
 import { isTruncatedCell } from "@/server/domain/truncated-cells";
 import { counted } from "@/server/domain/wording";
-import { type Column, isNumeric } from "./columns";
+import { isNumeric, type RowsColumn } from "./columns";
 import { FilterBar, type RowChoice } from "./filter-bar";
 import { Heading } from "./heading";
 import { HEAD_PX, ROW_PX, RowWindow, useRowWindow } from "./row-window";
@@ -92,7 +92,7 @@ function TableView({ shown, plain, canEdit, latest, edits, setEdits }: Props & T
 
   const styles = new Map(columns.map(({ name }) => [name, styleOf(head.data?.rows.map((row) => row[name]) ?? [])]));
 
-  function cell(row: number, column: Column) {
+  function cell(row: number, column: RowsColumn) {
     const value = rowAt(row)?.[column.name];
     if (!rowAt(row)) return <span className="text-soft">…</span>;
     if (!edits)

@@ -8,7 +8,7 @@ import type { GroupSums } from "@/server/contracts/breakdown-routes";
 import type { ScenarioSummary } from "@/server/contracts/scenario-resources";
 import { viewOf } from "@/server/contracts/scenario-views";
 import type { NodeDef } from "@/server/domain/definition";
-import type { Cell } from "@/server/domain/rules";
+import type { CellValue } from "@/server/domain/rules";
 import { filtersOf, groupLabel } from "@/server/domain/variance";
 import { listed } from "@/server/domain/wording";
 import { excelPath, useBreakdown } from "./use-breakdown";
@@ -57,7 +57,7 @@ export function Variance({ node, scenarios }: { node: NodeDef; scenarios: Scenar
   const hasGroups = overview.data !== undefined && by.length > 0;
   const grouped = useBreakdown(question, contents, hasGroups);
   const open = (group: GroupSums["group"]) =>
-    change({ path: [...path, ...(Object.entries(group) as [string, Cell][])], by: undefined });
+    change({ path: [...path, ...(Object.entries(group) as [string, CellValue][])], by: undefined });
   const isLopsided = grouped.data?.rows?.some(({ values }) => values.includes(null));
   const isUnsummable =
     overview.error !== null && path.length === 0 && view.measure === undefined && shared.length === 0;

@@ -5,12 +5,18 @@ import { buttonClass } from "@/components/ui/button";
 import { ActionDialog, FormDialog } from "@/components/ui/dialog";
 import { TextField } from "@/components/ui/fields";
 import type { ScenarioView } from "@/server/contracts/scenario-resources";
-import type { Rolled } from "@/server/contracts/variant-routes";
+import type { RollForwardResult } from "@/server/contracts/variant-routes";
 import { counted } from "@/server/domain/wording";
 
 const DAY_MS = 86_400_000;
 
-function Outcome({ rolled: { id, copies, unmatched }, onClose }: { rolled: Rolled & { id: string }; onClose(): void }) {
+function Outcome({
+  rolled: { id, copies, unmatched },
+  onClose,
+}: {
+  rolled: RollForwardResult & { id: string };
+  onClose(): void;
+}) {
   return (
     <FormDialog
       title={`Copied ${counted(copies.length, "scenario")}`}
@@ -44,7 +50,7 @@ export function RollDialog({ scenario: { id, name, cycle }, onClose }: { scenari
   const [date, setDate] = useState(
     new Date(cycle ? Date.parse(cycle.lastDay) + DAY_MS : Date.now()).toISOString().slice(0, 10),
   );
-  const [rolled, setRolled] = useState<Rolled & { id: string }>();
+  const [rolled, setRolled] = useState<RollForwardResult & { id: string }>();
   if (rolled) return <Outcome rolled={rolled} onClose={onClose} />;
   return (
     <ActionDialog

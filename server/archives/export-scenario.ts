@@ -25,7 +25,7 @@ import type { Listing } from "@/server/store/listing";
 import { versionsById } from "@/server/versions/known-versions";
 import { editionOf } from "@/server/versions/table-versions";
 import type { FileSchema, VersionSchema } from "@/server/versions/versions";
-import { MANIFEST, type Manifest, type ManifestEntry } from "./manifest";
+import { type ArchiveManifest, MANIFEST, type ManifestEntry } from "./manifest";
 
 /**
  * Streams the scenario's results with the inputs that they were computed from. Includes no code, pickles or
@@ -46,7 +46,7 @@ export async function exportScenario(ctx: Context, id: string): Promise<Download
   const [{ nodes, frozen, approved, superseded }] = (await summaries(ctx, [open])) as [ScenarioSummary];
   const answered = { nodes: nodes.map(asComputed) };
   const results = [...(await resultsByTask(ctx.db, pipeline, answered)).values()];
-  const manifest: Manifest = {
+  const manifest: ArchiveManifest = {
     format: 1,
     exportedAt: new Date().toISOString(),
     scenario: details,
@@ -135,7 +135,7 @@ export async function exportScenario(ctx: Context, id: string): Promise<Download
       const version = parts ? parts.table : changedTo ? shown : now;
       const [rulesThen, rulesNow] = [changedTo ? parts?.rules : slot?.rules?.version, slot?.rules?.version];
       const listOf = (rules?: Version) =>
-        rulesIn(rules).map(({ rule }) => rule) as NonNullable<Manifest["rules"]>[string];
+        rulesIn(rules).map(({ rule }) => rule) as NonNullable<ArchiveManifest["rules"]>[string];
       if (rulesThen) manifest.rules = { ...manifest.rules, [node.name]: listOf(rulesThen) };
       if (rulesThen?.fingerprint !== rulesNow?.fingerprint)
         manifest.laterRules = { ...manifest.laterRules, [node.name]: listOf(rulesNow) };

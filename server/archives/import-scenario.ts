@@ -29,7 +29,7 @@ import { valueDraft } from "@/server/versions/value-versions";
 import type { VersionSchema } from "@/server/versions/versions";
 import { filesKind, type VersionDraft } from "@/server/versions/versions";
 import { currentNames } from "./follow-renames";
-import { isContained, MANIFEST, type Manifest, type ManifestEntry, manifest as manifestShape } from "./manifest";
+import { type ArchiveManifest, isContained, MANIFEST, type ManifestEntry, manifest as manifestShape } from "./manifest";
 
 const MAX_UNPACKED_BYTES = 2 * MAX_UPLOAD_BYTES;
 const MAX_ENTRIES = 200_000;
@@ -39,7 +39,7 @@ const refuse = (why: string) =>
   new Refusal("unreadable_data", `The archive was refused, and nothing was imported: ${why.replace(/\.$/, "")}.`);
 
 /** Unpacks only plain files whose paths stay inside the folder, and verifies that they match the manifest exactly. */
-async function unpack(bytes: Bytes, folder: string): Promise<Manifest> {
+async function unpack(bytes: Bytes, folder: string): Promise<ArchiveManifest> {
   await mkdir(folder);
   let [size, entries] = [0, 0];
   let problem: string | undefined;
@@ -244,7 +244,7 @@ export function importScenario(ctx: Context, bytes: Bytes): Promise<{ id: string
     }
     const tableNamed = (name: string) =>
       pipeline.nodes.find((node) => node.name === names.get(name) && takesRules(node));
-    const rulesFrom = (byTable: Manifest["rules"] = {}) =>
+    const rulesFrom = (byTable: ArchiveManifest["rules"] = {}) =>
       Object.entries(byTable).flatMap(([name, own]) => {
         const node = tableNamed(name);
         if (!node) notes.push(`The rules of ${name} were left out: the pipeline has no such table here.`);

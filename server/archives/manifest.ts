@@ -72,5 +72,5 @@ export const manifest = z.object({
   files: z.record(path, z.string()),
 });
 
-export type Manifest = z.infer<typeof manifest>;
+export type ArchiveManifest = z.infer<typeof manifest>;
 export type ManifestEntry = z.infer<typeof entry>;

@@ -3,7 +3,7 @@ import { breakdownLines } from "@/server/contracts/breakdown-lines";
 import type { Breakdown, BreakdownQuestion } from "@/server/contracts/breakdown-routes";
 import type { Json } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
-import type { Cell } from "@/server/domain/rules";
+import type { CellValue } from "@/server/domain/rules";
 import { filtersOf, MAX_GROUPS } from "@/server/domain/variance";
 import { counted } from "@/server/domain/wording";
 import type { Download } from "@/server/nodes/download-node";
@@ -65,7 +65,7 @@ export async function downloadChangedRows(
   const opened = await openComparable(ctx, scenarios);
   const query = {
     baseline: opened[0].scenario.id,
-    filter: filtersOf(where as Record<string, Cell>),
+    filter: filtersOf(where as Record<string, CellValue>),
     offset: 0,
     limit: MAX_GROUPS,
   };

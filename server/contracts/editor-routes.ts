@@ -6,11 +6,9 @@ import { type Route, words } from "./route";
 
 const kind = z.enum(["node", "task"]);
 const move = z.strictObject({ kind, from: words, to: entryName });
-const revision = z
-  .string()
-  .meta({
-    description: "The revision that the edit started from. If the file has changed since, the request fails with 409",
-  });
+const revision = z.string().meta({
+  description: "The revision that the edit started from. If the file has changed since, the request fails with 409",
+});
 const text = z
   .string()
   .refine((each) => !/[\0\p{Cs}]/u.test(each), "It may not hold a NUL character, or half of a pair");
@@ -145,7 +143,7 @@ export const editorRoutes = {
 } as const satisfies Record<string, Route>;
 
 export type EditorRoute = keyof typeof editorRoutes;
-export type Source = z.infer<typeof source>;
+export type PipelineSource = z.infer<typeof source>;
 export type TextFile = z.infer<typeof file>;
 export type Findings = z.infer<typeof findings>;
 export type Move = z.infer<typeof move>;

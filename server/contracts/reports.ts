@@ -39,12 +39,9 @@ export const plan = z
     tasks: z.array(
       z.object({
         task: z.string(),
-        action: z
-          .enum(["run", "reuse", "maybe"])
-          .meta({
-            description:
-              "maybe: the task is reused if its upstream tasks produce the same outputs as in an earlier run",
-          }),
+        action: z.enum(["run", "reuse", "maybe"]).meta({
+          description: "maybe: the task is reused if its upstream tasks produce the same outputs as in an earlier run",
+        }),
         reason: z.string(),
         lastMs: z.int().optional().meta({ description: "How long it took when it last ran" }),
       }),
@@ -258,5 +255,5 @@ export type ListedRun = z.infer<typeof listedRun>;
 export type RunState = z.infer<typeof runState>;
 export type Overview = z.infer<typeof overview>;
 export type StorageView = z.infer<typeof storage>;
-export type Freed = z.infer<typeof freed>;
+export type CleanUpResult = z.infer<typeof freed>;
 export type UploadPreview = z.infer<typeof uploadPreview>;

@@ -137,6 +137,6 @@ export const variantRoutes = {
 
 export type RulesView = z.infer<typeof rules>;
 export type RuleEffect = z.infer<typeof ruleEffect>;
-export type Rolled = Pick<z.infer<typeof rolled>, "copies" | "unmatched">;
+export type RollForwardResult = Pick<z.infer<typeof rolled>, "copies" | "unmatched">;
 export type WorkbookOutcome = z.infer<typeof workbookOutcome>;
 export type WorkbookChange = z.infer<typeof workbookChange>;

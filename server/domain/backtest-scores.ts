@@ -13,7 +13,7 @@ export type Forecast = { cutoff: string; rows: GroupSum[]; error?: string };
 
 /** `period` is the row's date, if `by` has a date column. `series` identifies the row's other key values. */
 type Row = { id: string; keys: Json[]; period?: string; series: string; value: number };
-type Scored = Row & { actual: number; naive?: number; horizon?: number };
+type ScoredRow = Row & { actual: number; naive?: number; horizon?: number };
 
 const MAX_SERIES = 1000;
 const DATE = /^\d{4}-\d\d(-\d\d|$)/;
@@ -36,16 +36,16 @@ function rowsOf(sums: GroupSum[], timeAt: number): Row[] {
 
 const total = <Item>(items: Item[], of: (item: Item) => number) => items.reduce((sum, item) => sum + of(item), 0);
 
-function errorsOf(rows: Scored[], forecastOf: (row: Scored) => number) {
+function errorsOf(rows: ScoredRow[], forecastOf: (row: ScoredRow) => number) {
   const size = total(rows, ({ actual }) => Math.abs(actual));
-  const share = (of: (row: Scored) => number) => (size > 0 ? total(rows, of) / size : null);
+  const share = (of: (row: ScoredRow) => number) => (size > 0 ? total(rows, of) / size : null);
   return {
     wape: share((row) => Math.abs(forecastOf(row) - row.actual)),
     bias: share((row) => forecastOf(row) - row.actual),
   };
 }
 
-function scoreOf(rows: Scored[]) {
+function scoreOf(rows: ScoredRow[]) {
   const hasNaive = rows.length > 0 && rows.every(({ naive }) => naive !== undefined);
   return {
     ...errorsOf(rows, ({ value }) => value),
@@ -75,7 +75,7 @@ function lastWholePeriod(periods: string[], cutoff: string): string | undefined 
  * `unsold` are forecast rows in periods where only other groups have actuals. `inside` are the cut-offs that fall in
  * the middle of a period.
  */
-function warningsFor(scored: Scored[], unsold: Scored[], unforecast: number, inside: string[]): string[] {
+function warningsFor(scored: ScoredRow[], unsold: ScoredRow[], unforecast: number, inside: string[]): string[] {
   const past = scored.filter(({ horizon = 1 }) => horizon < 1).length;
   const { wape, bias } = errorsOf([...scored, ...unsold], ({ value }) => value);
   const percent = (share: number | null) => formatWith(share ?? 0, { percent: true });
@@ -108,7 +108,7 @@ export function scoreBacktest(by: string[], actualSums: GroupSum[], forecasts: F
     const rows = rowsOf(sums, timeAt);
     const last = lastWholePeriod(periods, cutoff);
     const lastValues = new Map(inPeriod.get(last ?? "")?.map(({ series, value }) => [series, value]));
-    const scored = rows.flatMap((row): Scored[] => {
+    const scored = rows.flatMap((row): ScoredRow[] => {
       const [actual, place] = [actualOf.get(row.id), places.get(row.period ?? "")];
       if (actual === undefined) return [];
       if (last === undefined || place === undefined) return [{ ...row, actual }];
@@ -137,7 +137,7 @@ export function scoreBacktest(by: string[], actualSums: GroupSum[], forecasts: F
   const all = cutoffs.flatMap(({ scored }) => scored);
   const groupOf = ({ keys }: Row) =>
     Object.fromEntries(by.flatMap((name, n) => (n === timeAt ? [] : [[name, keys[n] ?? null]])));
-  const missedBy = (rows: Scored[]) => total(rows, ({ value, actual }) => Math.abs(value - actual));
+  const missedBy = (rows: ScoredRow[]) => total(rows, ({ value, actual }) => Math.abs(value - actual));
   const series = by.length > Number(timeAt >= 0) ? [...groupBy(all, (row) => row.series).values()] : [];
   const [unsold, unforecast] = [cutoffs.flatMap((each) => each.unsold), total(cutoffs, (each) => each.unforecast)];
   const inside = cutoffs.flatMap(({ cutoff, isInsidePeriod }) => (isInsidePeriod ? cutoff : []));

@@ -13,7 +13,7 @@ export const SHAPES = {
   normal: ["mean", "sd"],
   lognormal: ["mean", "sd"],
 } as const;
-export type Shape = keyof typeof SHAPES;
+export type DistributionKind = keyof typeof SHAPES;
 
 function choicesProblem(node: NodeDef, choices: GivenValue[], weights?: number[]): string | undefined {
   if (new Set(choices.map((each) => JSON.stringify(each))).size < choices.length) return "it has a choice twice";
@@ -23,7 +23,7 @@ function choicesProblem(node: NodeDef, choices: GivenValue[], weights?: number[]
   return choices.map((each) => valueProblem(node, each)).find(Boolean);
 }
 
-function shapeProblem(node: NodeDef, shape: Shape, numbers: number[]): string | undefined {
+function shapeProblem(node: NodeDef, shape: DistributionKind, numbers: number[]): string | undefined {
   if (!isNumeric(node) || node.choices)
     return `${node.name} ${node.choices ? "has its own choices" : `is of type ${node.type}`}, so give it choices`;
   const [first = 0, second = 0] = numbers;
@@ -43,7 +43,7 @@ function shapeProblem(node: NodeDef, shape: Shape, numbers: number[]): string | 
  * the node's `min` and `max`.
  */
 export function checkDistribution(node: NodeDef, distribution: Distribution): void {
-  const [[shape, numbers]] = Object.entries(distribution) as [[Shape, number[]]];
+  const [[shape, numbers]] = Object.entries(distribution) as [[DistributionKind, number[]]];
   const problem =
     dataKind(node) !== "value"
       ? `it is a ${node.type}, and only a value can be varied`
@@ -60,7 +60,7 @@ export function distributionFromText(node: NodeDef, text: string): Distribution 
     ? ["", "uniform", `${range[1]},${range[2]}`]
     : (/^\s*([a-z]+)\((.*)\)\s*$/s.exec(text) ?? []);
   if (name === "choices") return { choices: valuesFromText(node, inside) };
-  const names = Object.hasOwn(SHAPES, name) ? SHAPES[name as Shape] : undefined;
+  const names = Object.hasOwn(SHAPES, name) ? SHAPES[name as DistributionKind] : undefined;
   const numbers = inside.split(",").map((part) => numberFromText(node, part) ?? Number.NaN);
   if (numbers.length === names?.length && numbers.every(Number.isFinite)) return { [name]: numbers } as Distribution;
   const forms = Object.entries(SHAPES).map(([shape, parts]) => `${shape}(${parts.join(",")})`);

@@ -1,7 +1,7 @@
 /** The parts of Jupyter's .ipynb format that are needed to run a notebook. */
 
 /** `number` is the cell's 1-based position among all cells of the file. */
-export type Cell = { cell_type: string; source: string; metadata: { tags: string[] }; number: number };
+export type NotebookCell = { cell_type: string; source: string; metadata: { tags: string[] }; number: number };
 
 const textOf = (source: unknown) => (Array.isArray(source) ? source.join("") : source);
 
@@ -11,7 +11,7 @@ const asStrictJson = (text: string) => text.replace(/^( *(?:"[^"\n]*": )?)(?:NaN
 /**
  * Drops outputs and any cell that an earlier papermill run injected. An error's message is a clause giving the cause.
  */
-export function parseNotebook(text: string): Cell[] {
+export function parseNotebook(text: string): NotebookCell[] {
   let notebook: { cells?: unknown; nbformat?: number; metadata?: { kernelspec?: { language?: string } } } | null;
   try {
     notebook = JSON.parse(asStrictJson(text.replace(/^\uFEFF/, "")));
@@ -24,7 +24,7 @@ export function parseNotebook(text: string): Cell[] {
     );
   const language = String(notebook.metadata?.kernelspec?.language ?? "python");
   if (!/python/i.test(language)) throw new Error(`its language is ${language}, and only Python runs here`);
-  const cells = notebook.cells.map((cell, index): Cell => {
+  const cells = notebook.cells.map((cell, index): NotebookCell => {
     const [source, tags] = [textOf(cell?.source), cell?.metadata?.tags];
     if (typeof source !== "string" || typeof cell.cell_type !== "string")
       throw new Error(`its cell ${index + 1} has no type or no source`);
@@ -41,7 +41,7 @@ export function parseNotebook(text: string): Cell[] {
   return withoutInjected(cells);
 }
 
-const hasTag = (tag: string) => (cell: Cell) => cell.metadata.tags.includes(tag);
+const hasTag = (tag: string) => (cell: NotebookCell) => cell.metadata.tags.includes(tag);
 const [isParameters, isInjected, isSkipped] = [
   hasTag("parameters"),
   hasTag("injected-parameters"),
@@ -51,7 +51,7 @@ const [isParameters, isInjected, isSkipped] = [
 /**
  * papermill injects the inputs where its earlier run did, so the cell before that position gets the tag `parameters`.
  */
-function withoutInjected(cells: Cell[]): Cell[] {
+function withoutInjected(cells: NotebookCell[]): NotebookCell[] {
   const place = cells.findIndex(isInjected);
   if (place < 0) return cells;
   return cells
@@ -62,10 +62,10 @@ function withoutInjected(cells: Cell[]): Cell[] {
     .filter((cell) => !isInjected(cell));
 }
 
-const codeIn = (cell: Cell) => (cell.cell_type === "code" && !isSkipped(cell) ? cell.source : "");
+const codeIn = (cell: NotebookCell) => (cell.cell_type === "code" && !isSkipped(cell) ? cell.source : "");
 
 /** Everything that determines the notebook's result: the code cells, and which of them receives the inputs. */
-export function notebookCode(cells: Cell[]): string {
+export function notebookCode(cells: NotebookCell[]): string {
   return cells
     .filter((cell) => codeIn(cell).trim() !== "" || isParameters(cell))
     .map((cell) => {
@@ -88,7 +88,7 @@ export function mentionsSpark(code: string): boolean {
  * A cell's statements, one per line, without comments. Strings are reduced to the placeholders that an f-string or a
  * query may fill in.
  */
-function statementsIn(cell: Cell): string[] {
+function statementsIn(cell: NotebookCell): string[] {
   const code = codeIn(cell).replace(COMMENT_OR_TEXT, (text) =>
     text.startsWith("#") ? "" : `""${text.match(/\{[^{}\n]*\}|[@$]\w+/g)?.join("") ?? ""}`,
   );
@@ -106,7 +106,7 @@ const ASSIGNMENT = /^((?:[\p{L}\w\s,()]+(?::[^=]+)?=(?!=))+)(.*)$/su;
 const CONSTANT = /^([\s\d.,:_+()[\]{}"-]|True|False|None)+$/;
 
 /** A warning for each input that the notebook overwrites before reading it, or overwrites with a constant. */
-export function overwrittenInputs(file: string, cells: Cell[], inputs: string[]): string[] {
+export function overwrittenInputs(file: string, cells: NotebookCell[], inputs: string[]): string[] {
   const place = cells.findIndex(isParameters);
   const statements = cells.slice(place + 1).flatMap((cell) => statementsIn(cell).map((text) => ({ cell, text })));
   return inputs.flatMap((input) => {

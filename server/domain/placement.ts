@@ -1,10 +1,10 @@
 import { isUnreadableUri, type SparkSettings, type TaskDef } from "./definition";
 
-export type Backend = "local" | "standalone" | "yarn" | "kubernetes" | "databricks" | "connect";
+export type BackendName = "local" | "standalone" | "yarn" | "kubernetes" | "databricks" | "connect";
 
 /** Where a task's Spark runs. */
 export type Placement = {
-  backend: Backend;
+  backend: BackendName;
   /** The address at which the cluster is queried about its applications. */
   address: string;
   /** The driver runs in the cluster too, and outlives the worker. */
@@ -19,7 +19,7 @@ export const isConnect = (spark?: Pick<SparkSettings, "master">) => spark?.maste
 /** The settings' variables must already be expanded. An unrecognized master is left for Spark to validate. */
 export function placementOf({ file }: Pick<TaskDef, "file">, spark: SparkSettings): Placement {
   const { master = "local", deployMode } = spark;
-  const at = (backend: Backend, address = "", isClusterMode = false): Placement => ({
+  const at = (backend: BackendName, address = "", isClusterMode = false): Placement => ({
     backend,
     address: address.replace(/\/+$/, ""),
     isClusterMode,

@@ -1,9 +1,9 @@
-import { type Cell, type Condition, isRange, type Rule } from "./rules";
+import { type CellValue, type Condition, isRange, type Rule } from "./rules";
 import { clipped, counted, listed } from "./wording";
 
 const MAX_LISTED = 4;
 
-const cellText = (cell: Cell | undefined) => (cell === null || cell === "" ? "empty" : clipped(String(cell), 40));
+const cellText = (cell: CellValue | undefined) => (cell === null || cell === "" ? "empty" : clipped(String(cell), 40));
 
 function conditionText(column: string, condition: Condition): string {
   if (isRange(condition)) {

@@ -5,10 +5,10 @@ import { clipped, counted, listed } from "./wording";
 
 /** A rule changes the rows of a table that meet a condition. A table's rules apply one after the other. */
 
-export type Cell = string | number | boolean | null;
+export type CellValue = string | number | boolean | null;
 /** Both ends are included. */
 export type Range = { min?: string | number; max?: string | number };
-export type Condition = Cell | Cell[] | Range;
+export type Condition = CellValue | CellValue[] | Range;
 
 /** A rule has exactly one of the `OPERATIONS`. The first three also need a `column`. */
 export type Rule = {
@@ -17,7 +17,7 @@ export type Rule = {
   column?: string;
   multiply?: number;
   add?: number;
-  set?: Cell;
+  set?: CellValue;
   drop?: true;
   append?: Record<string, Json>[];
 };

@@ -1,5 +1,5 @@
 import type { Json } from "./definition";
-import type { Cell } from "./rules";
+import type { CellValue } from "./rules";
 import { clipped } from "./wording";
 
 export const MAX_GROUPS = 10_000;
@@ -65,7 +65,7 @@ export function concentrationSentence(
 }
 
 /** The API filters that select one group's rows. */
-export const filtersOf = (group: Record<string, Cell>) =>
+export const filtersOf = (group: Record<string, CellValue>) =>
   Object.entries(group).map(([column, value]) =>
     JSON.stringify(value === null ? [column, "null"] : [column, "=", String(value)]),
   );

@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import type { Context } from "@/server/context";
-import type { Move, Source, SourceChange, TextFile } from "@/server/contracts/editor-routes";
+import type { Move, PipelineSource, SourceChange, TextFile } from "@/server/contracts/editor-routes";
 import { isUri, type Json, type PipelineDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { listed } from "@/server/domain/wording";
@@ -41,7 +41,7 @@ export async function openSource(ctx: Context, name: string): Promise<OpenedSour
   return openFile(ctx, project.dir, name);
 }
 
-export function sourceOf({ text, revision, name }: TextFile & { name: string }): Source {
+export function sourceOf({ text, revision, name }: TextFile & { name: string }): PipelineSource {
   const document = parseYaml(text, { merge: true });
   keepSpelling(document);
   try {
@@ -124,7 +124,7 @@ export async function saveSource(
   opened: OpenedSource,
   { text, revision }: TextFile,
   rename?: Move,
-): Promise<Source> {
+): Promise<PipelineSource> {
   const { path, name } = opened;
   requireRevision(path, revision);
   requireStillValid(opened, text);
@@ -163,7 +163,7 @@ function stepsOf(entry: unknown, dotted: string, before: string[] = []): string[
     : stepsOf(valueAt(entry, [key]), dotted.slice(key.length + 1), [...before, key]);
 }
 
-export async function changeSource(ctx: Context, opened: OpenedSource, request: SourceChange): Promise<Source> {
+export async function changeSource(ctx: Context, opened: OpenedSource, request: SourceChange): Promise<PipelineSource> {
   const { revision, set = {}, rename, duplicate, remove } = request;
   requireRevision(opened.path, revision);
   let { text } = opened;
@@ -193,7 +193,7 @@ export async function changeSource(ctx: Context, opened: OpenedSource, request: 
 export async function createPipeline(
   ctx: Context,
   { name, project }: { name: string; project?: string },
-): Promise<Source> {
+): Promise<PipelineSource> {
   const projects = await ctx.workspace.projects();
   const [chosen, second] = projects.filter((each) => (project ?? each.name) === each.name);
   if (!chosen || second)

@@ -3,7 +3,7 @@ import type { Json } from "@/server/domain/definition";
 import { displayOf } from "@/server/domain/display";
 import { Refusal } from "@/server/domain/errors";
 import { type GivenValue, plainValue } from "@/server/domain/json-text";
-import { type Cell, isCellEdit, type Rule } from "@/server/domain/rules";
+import { type CellValue, isCellEdit, type Rule } from "@/server/domain/rules";
 import { isTruncatedCell } from "@/server/domain/truncated-cells";
 import { clipped, counted, listed } from "@/server/domain/wording";
 import { columnNamed } from "@/server/tables/choose-rows";
@@ -23,7 +23,7 @@ import { claimName } from "./own-changes";
  */
 
 /** A row's 0-based number, or its key values. */
-type RowName = number | Record<string, Cell>;
+type RowName = number | Record<string, CellValue>;
 
 export type KeyedEdit = {
   cells: { row: RowName; column: string; value: GivenValue }[];
@@ -47,7 +47,7 @@ async function rowsNumbered(table: Table, numbers: number[], columns: string[]):
   return new Map(rows.map(({ [place]: number, ...cells }) => [Number(number), cells]));
 }
 
-async function wholeRow({ node }: OpenNode, table: Table, where: Record<string, Cell>): Promise<Row> {
+async function wholeRow({ node }: OpenNode, table: Table, where: Record<string, CellValue>): Promise<Row> {
   const [row] = await withDuckDb(async (connection) => {
     const condition = await new RuleQuery(connection, node, table).condition({ name: "that finds the row", where });
     const found = await connection.runAndReadAll(
@@ -81,14 +81,14 @@ export async function cellRules(
     [...cells.map(({ row }) => row), ...remove].filter((row) => typeof row === "number"),
     key,
   );
-  function whereOf(row: RowName): Record<string, Cell> {
+  function whereOf(row: RowName): Record<string, CellValue> {
     const found = typeof row === "number" ? (byNumber.get(row) as Row) : row;
     if (key.some((name) => (found[name] ?? null) === null))
       throw new Refusal(
         "invalid_request",
         `A row of ${node.name} is named by its primary_key, so it needs a value for ${listed(key)}.`,
       );
-    return Object.fromEntries(key.map((name) => [name, found[name] as Cell]));
+    return Object.fromEntries(key.map((name) => [name, found[name] as CellValue]));
   }
   function cellOf(name: string, given: GivenValue): Json {
     const value = plainValue(given);
@@ -104,12 +104,12 @@ export async function cellRules(
   const edits = cells.map(({ row, column, value }) => ({
     where: whereOf(row),
     column,
-    set: cellOf(column, value) as Cell,
+    set: cellOf(column, value) as CellValue,
   }));
   const added = add.map((row) =>
     Object.fromEntries(Object.entries(row).map(([name, value]) => [name, cellOf(name, value)])),
   );
-  for (const row of added) whereOf(row as Record<string, Cell>);
+  for (const row of added) whereOf(row as Record<string, CellValue>);
   // Editing a key column makes it a different row, so the old row is dropped and a new one added.
   for (const { where } of edits.filter(({ column }) => key.includes(column))) {
     if (dropped.has(idOf(where))) continue;

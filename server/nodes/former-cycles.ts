@@ -4,12 +4,12 @@ import { FREQUENCIES } from "@/server/domain/definition";
 
 /** Values that were set for the cycles of an earlier frequency stay where they are, and still apply. */
 
-type Dated = { pipelineName: string; cycle?: string | null; date?: Date | string };
+type DatedScenario = { pipelineName: string; cycle?: string | null; date?: Date | string };
 
 const known = new LRUCache<string, Cycle[]>({ max: 500 });
 
 /** The cycles of every frequency that overlap the scenario's cycle or, if it has none, its date. */
-export function overlappingCycles({ pipelineName: name, cycle, date }: Dated): Cycle[] {
+export function overlappingCycles({ pipelineName: name, cycle, date }: DatedScenario): Cycle[] {
   const day = date === undefined ? undefined : new Date(date).toISOString().slice(0, 10);
   // The date in the pipeline's time zone may differ by one day.
   const span = daysOfCycle(cycle ?? null) ?? (day && { firstDay: daysAfter(day, -1), lastDay: daysAfter(day, 1) });
@@ -29,7 +29,7 @@ export function overlappingCycles({ pipelineName: name, cycle, date }: Dated): C
 }
 
 /** The keys of the overlapping cycles. Those that contain the scenario's date come first, shortest first. */
-export function formerCycles(scenario: Dated, timezone: string | undefined): string[] {
+export function formerCycles(scenario: DatedScenario, timezone: string | undefined): string[] {
   const day = scenario.date === undefined ? "" : dayIn(new Date(scenario.date), timezone);
   const all = overlappingCycles(scenario);
   const own = all.filter(({ firstDay, lastDay }) => firstDay <= day && day <= lastDay);

@@ -3,12 +3,12 @@ import { resolve } from "node:path";
 import { LRUCache } from "lru-cache";
 import { markedEncoding } from "@/server/domain/encoding";
 import { messageOf, Refusal } from "@/server/domain/errors";
-import { type Cell, mentionsSpark, notebookCode, parseNotebook } from "@/server/domain/notebook";
+import { mentionsSpark, type NotebookCell, notebookCode, parseNotebook } from "@/server/domain/notebook";
 import { sha256 } from "@/server/platform/hash";
 import { SETTLED_MS } from "@/server/store/fingerprint";
 
 /** `code` represents the notebook in a key, so that saving outputs or editing Markdown does not change the key. */
-export type Notebook = { cells: Cell[]; code: string; hash: string; usesSpark: boolean };
+export type Notebook = { cells: NotebookCell[]; code: string; hash: string; usesSpark: boolean };
 
 /** Cached, because a notebook with images may be megabytes large, and every request reads it. */
 const known = new LRUCache<string, Notebook>({ max: 200 });

@@ -1,5 +1,5 @@
 import type { Context } from "@/server/context";
-import type { Rolled } from "@/server/contracts/variant-routes";
+import type { RollForwardResult } from "@/server/contracts/variant-routes";
 import { instantOf } from "@/server/domain/cycle";
 import { Refusal } from "@/server/domain/errors";
 import { unmatchedWarning } from "@/server/domain/rules";
@@ -13,10 +13,10 @@ import { tryRules } from "@/server/tables/rules/adjust-table";
 import { insertCopy, insertStandaloneCopy } from "./duplicate-scenario";
 
 /** Each rule is reported once, under the scenario that defines it. An output's rules are tested on its latest rows. */
-async function unmatchedIn(ctx: Context, id: string): Promise<Rolled["unmatched"]> {
+async function unmatchedIn(ctx: Context, id: string): Promise<RollForwardResult["unmatched"]> {
   const open = await openScenario(ctx, id);
   const scenario = { id, name: open.scenario.name };
-  const found: Rolled["unmatched"] = [];
+  const found: RollForwardResult["unmatched"] = [];
   for (const node of ruledTables(open.scenario, open.pipeline, await loadSlots(ctx, [open]))) {
     const opened = await openNode(ctx, { id, node });
     const own = new Set(opened.slot?.rules?.held.flatMap(({ rule, from }) => (from === id ? rule.name : [])));
@@ -46,7 +46,11 @@ async function unmatchedIn(ctx: Context, id: string): Promise<Rolled["unmatched"
  * ancestors are copied instead, because only that preserves the order of their changes. Sweeps' scenarios are not
  * copied.
  */
-export async function rollFamily(ctx: Context, rootId: string, day: string): Promise<Rolled & { id: string }> {
+export async function rollFamily(
+  ctx: Context,
+  rootId: string,
+  day: string,
+): Promise<RollForwardResult & { id: string }> {
   const { pipeline } = await ctx.workspace.runnable((await findScenario(ctx.db, rootId)).pipelineName);
   const date = instantOf(day, pipeline.timezone);
   const copies = await ctx.outbox.transaction(async (tx, events) => {
@@ -55,7 +59,7 @@ export async function rollFamily(ctx: Context, rootId: string, day: string): Pro
     const originals = (await withDescendants(tx, [rootId])).filter(({ id, sweepId }) => id === rootId || !sweepId);
     const ids = originals.map(({ id }) => id);
     const isClosed = originals.every(({ id, parents }) => id === rootId || parents.every((each) => ids.includes(each)));
-    const made = new Map<string, Rolled["copies"][number]>();
+    const made = new Map<string, RollForwardResult["copies"][number]>();
     for (const id of isClosed ? ids : lineOf(ids, await withAncestors(tx, ids))) {
       const original = await findScenario(tx, id);
       const details = { name: original.name, date };
@@ -68,7 +72,7 @@ export async function rollFamily(ctx: Context, rootId: string, day: string): Pro
     }
     return [...made.values()];
   });
-  const unmatched: Rolled["unmatched"] = [];
+  const unmatched: RollForwardResult["unmatched"] = [];
   for (const { id } of copies) unmatched.push(...(await unmatchedIn(ctx, id)));
   return { id: copies.find(({ of }) => of === rootId)?.id as string, copies, unmatched };
 }

@@ -1,6 +1,6 @@
 import { statfs } from "node:fs/promises";
 import type { Context } from "@/server/context";
-import type { Freed, StorageView } from "@/server/contracts/reports";
+import type { CleanUpResult, StorageView } from "@/server/contracts/reports";
 import { durationMs } from "@/server/domain/duration";
 import { Refusal } from "@/server/domain/errors";
 import { lockByName, rawSql, sql, type Transaction } from "@/server/platform/database";
@@ -111,7 +111,10 @@ async function lockUnused(tx: Transaction, before: Date): Promise<UnusedRows> {
 }
 
 /** Deletes rows first, then their files. A crash in between leaves only orphaned files. */
-export async function collectGarbage(ctx: Context, request: { dryRun?: boolean; retention?: string }): Promise<Freed> {
+export async function collectGarbage(
+  ctx: Context,
+  request: { dryRun?: boolean; retention?: string },
+): Promise<CleanUpResult> {
   const { dryRun = false, retention = await retentionOf(ctx) } = request;
   const keptMs = /^0[a-z]*$/.test(retention) ? 0 : durationMs(retention);
   if (keptMs === undefined)

@@ -41,7 +41,7 @@ export type Factor = {
 /**
  * A trial's position along each factor: a number, or the index of a choice or a side. Null means the base's own value.
  */
-export type Point = (number | null)[];
+export type TrialPoint = (number | null)[];
 
 /** The stored results of the two scenarios that `explain` compares. */
 export type StoredAnswers = {
@@ -145,7 +145,7 @@ function valueAt({ distribution }: Factor, place: number | null | undefined): Gi
 export function nodeValuesAt(
   pipeline: PipelineDef,
   { factors, pins }: Pick<Design, "factors" | "pins">,
-  point: Point,
+  point: TrialPoint,
   versions: ReadonlyMap<string, Version>,
 ): Map<string, GivenValue> {
   const values = new Map<string, GivenValue>();
@@ -178,7 +178,7 @@ export function shownAt(factor: Factor, place: number | null | undefined): Json 
   return value === undefined ? (factor.baseValue ?? null) : plainValue(value);
 }
 
-export const valuesAt = ({ factors }: Design, point: Point): Record<string, Json> =>
+export const valuesAt = ({ factors }: Design, point: TrialPoint): Record<string, Json> =>
   Object.fromEntries(factors.map((factor, n) => [nameOf(factor), shownAt(factor, point[n])]));
 
 /** The prefix of the node names under which a study holds its sample of results. See evidence.ts. */

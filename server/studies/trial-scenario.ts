@@ -14,7 +14,7 @@ import { storePipeline } from "@/server/project/stored-pipelines";
 import { draftScenario, insertScenarios } from "@/server/scenarios/create-scenario";
 import { versionsById } from "@/server/versions/known-versions";
 import { storedValue, valueDraft } from "@/server/versions/value-versions";
-import { nodeValuesAt, openStudy, type Point, sideIdsOf } from "./design";
+import { nodeValuesAt, openStudy, sideIdsOf, type TrialPoint } from "./design";
 
 /** Creates a scenario with the study's base and a trial's values, and returns its id. Changes no shared input. */
 export async function createTrialScenario(
@@ -28,7 +28,7 @@ export async function createTrialScenario(
     throw new Refusal("invalid_request", "trial: Give its number. Only a completed seek or optimize has a best one.");
   const trial = await ctx.db.trial.findUnique({ where: { studyId_number: { studyId, number } } });
   if (!trial) throw new Refusal("not_found", `The study has no trial ${number}.`);
-  const point: Point = JSON.parse(trial.point);
+  const point: TrialPoint = JSON.parse(trial.point);
   const { pipeline } = await ctx.workspace.runnable(pipelineName);
   const gone = design.factors.find(({ node }) => !pipeline.nodes.some((each) => each.name === declaredName(node)));
   if (gone)

@@ -4,9 +4,9 @@ import { type Batch, endBatch } from "@/server/engine/work-items";
 import { jsonb } from "@/server/platform/database";
 import { notify } from "@/server/platform/notices";
 import { slotsFor } from "@/server/runs/workers";
-import { nameOf, type OpenStudy, type Point } from "./design";
+import { nameOf, type OpenStudy, type TrialPoint } from "./design";
 
-export type Trial = { number: number; point: Point };
+export type Trial = { number: number; point: TrialPoint };
 /** `outputs` are in the order of the study's measures. */
 export type TrialEnd = { number: number; resultIds?: string[] } & (
   | { outputs: number[]; groups?: GroupSum[] }
@@ -16,7 +16,12 @@ export type TrialEnd = { number: number; resultIds?: string[] } & (
 const INSERTED_AT_ONCE = 5000;
 
 /** Adds trials and queues them. False if an earlier director requested different points under these numbers. */
-export async function addTrials({ db }: Context, study: OpenStudy, first: number, points: Point[]): Promise<boolean> {
+export async function addTrials(
+  { db }: Context,
+  study: OpenStudy,
+  first: number,
+  points: TrialPoint[],
+): Promise<boolean> {
   const { id: studyId, pipelineName, design } = study;
   // Studies that vary the same inputs never compute equal points concurrently, so the later one finds the results
   // cached.

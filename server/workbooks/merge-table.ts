@@ -1,7 +1,7 @@
 import type { WorkbookChange } from "@/server/contracts/variant-routes";
 import type { Json, NodeDef } from "@/server/domain/definition";
 import { displayOf } from "@/server/domain/display";
-import type { Cell } from "@/server/domain/rules";
+import type { CellValue } from "@/server/domain/rules";
 import { clipped, listed } from "@/server/domain/wording";
 import type { KeyedEdit } from "@/server/nodes/cell-rules";
 import { cellAddress, cellKey, fromCell, isSameCell, quotedCell, type SheetCell, toCell } from "./cells";
@@ -126,7 +126,9 @@ export function mergeTable(node: NodeDef, sheet: ReadSheet, base: Baseline["tabl
     row: (key ?? all.slice(0, 2)).map((n) => clipped(String(shown(cells[n], n) ?? ""), 40)).join(", "),
   });
   const nameOf = (row: number) =>
-    node.primaryKey ? Object.fromEntries(node.primaryKey.map((name) => [name, now.rows[row]?.[name] as Cell])) : row;
+    node.primaryKey
+      ? Object.fromEntries(node.primaryKey.map((name) => [name, now.rows[row]?.[name] as CellValue]))
+      : row;
   const isSameRow = (a: SheetCell[], b: SheetCell[] = [], among = shared) => among.every((n) => isSameCell(a[n], b[n]));
   const found: DetectedChange<KeyedEdit>[] = [];
 

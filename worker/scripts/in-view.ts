@@ -8,7 +8,7 @@ import { isUnder } from "@/worker/reads/is-under";
 import { type ReadEvent, reportedReads } from "@/worker/task/read-events";
 import type { Input, Runner, TaskWork } from "@/worker/task/work";
 import { filesOfInput, placeFiles } from "./node-as-files";
-import { ProjectView } from "./project-view";
+import { LinkedProjectView } from "./project-view";
 
 /** Runs a task in a project view that has the scenario's versions at its nodes' paths. */
 
@@ -76,12 +76,12 @@ export async function runInView<T extends RunnerResult>(
   work: TaskWork,
   { inputs, outputs }: Record<"inputs" | "outputs", FixedPathNode[]>,
   run: (work: TaskWork) => Promise<T>,
-): Promise<{ ran: T; bypassed: FixedPathNode[]; view?: ProjectView }> {
+): Promise<{ ran: T; bypassed: FixedPathNode[]; view?: LinkedProjectView }> {
   const placing = await placements(tables, work, inputs);
   const replaced = [...placing.flatMap((each) => each.replaced), ...outputs.map(({ path }) => path)];
   if (replaced.length === 0) return { ran: await run(work), bypassed: [] };
   const inPlace = work.outputs.map(({ path }) => path);
-  const view = new ProjectView(work.scratchDir, work.projectDir, new Set(replaced), inPlace);
+  const view = new LinkedProjectView(work.scratchDir, work.projectDir, new Set(replaced), inPlace);
   const placed = new Set<string>();
   for (const { listing, target } of placing) {
     await placeFiles(listing, view.pathOf(target));

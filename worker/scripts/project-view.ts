@@ -35,7 +35,7 @@ function entriesIn(folder: string): Dirent[] {
   }
 }
 
-export class ProjectView {
+export class LinkedProjectView {
   private readonly root: string;
   /** For each real path, the inode and time of its counterpart in the view. */
   private readonly made = new Map<string, string>();

@@ -2,7 +2,7 @@ import { messageOf, Refusal } from "@/server/domain/errors";
 import type { Measure } from "@/server/domain/study";
 import { logger } from "@/server/platform/logger";
 import { maskFor } from "@/server/project/secrets";
-import { type Point, type StudySetup, shownAt, valuesAt } from "@/server/studies/design";
+import { type StudySetup, shownAt, type TrialPoint, valuesAt } from "@/server/studies/design";
 import { claimStudy, endStudy, renewStudy } from "@/server/studies/leases";
 import { causesOf } from "@/server/studies/read-studies";
 import { addTrials, offerTrials } from "@/server/studies/trials";
@@ -22,7 +22,7 @@ const FEW_TRIALS = 8;
 const OFFER_AGAIN_MS = 250;
 
 /** Appends these trials to those already requested, and returns their outputs once all have finished. */
-async function runTrials(scope: StudyScope, prepared: StudySetup, first: number, points: Point[]) {
+async function runTrials(scope: StudyScope, prepared: StudySetup, first: number, points: TrialPoint[]) {
   const { ctx, study, signal } = scope;
   const { id } = study;
   if (!(await addTrials(ctx, study, first, points)))
@@ -59,14 +59,14 @@ async function methodResult(scope: StudyScope, prepared: StudySetup): Promise<ob
     asked += points.length;
     return runTrials(scope, prepared, asked - points.length, points);
   });
-  const withValues = ({ factor: n, ends, ...bar }: { factor: number; ends: Point }) => {
+  const withValues = ({ factor: n, ends, ...bar }: { factor: number; ends: TrialPoint }) => {
     const [lowValue, highValue] = ends.map((place) => design.factors[n] && shownAt(design.factors[n], place));
     return { ...bar, lowValue, highValue };
   };
   return {
-    values: point && valuesAt(design, point as Point),
+    values: point && valuesAt(design, point as TrialPoint),
     ...result,
-    between: (between as { point: Point }[] | undefined)?.map(({ point: at, ...trial }) => ({
+    between: (between as { point: TrialPoint }[] | undefined)?.map(({ point: at, ...trial }) => ({
       ...trial,
       values: valuesAt(design, at),
     })),

@@ -4,16 +4,16 @@ import { execa } from "execa";
 import { correlationMatrix } from "@/server/domain/correlations";
 import { labelledInput } from "@/server/domain/fields";
 import { runnerDir } from "@/server/platform/runner-dir";
-import { drawsWholeNumbers, nameOf, type Point } from "@/server/studies/design";
+import { drawsWholeNumbers, nameOf, type TrialPoint } from "@/server/studies/design";
 import { extraPackages } from "@/worker/environments/extra-packages";
 import { taskEnv } from "@/worker/task/task-process";
 import { StudyFailure, type StudyScope } from "./study-scope";
 
 /** The lines that worker/python/rookery_study_method.py prints. In a result, `trial` and `ends` are trial numbers. */
-type MethodMessage = { ask: Point[] } | { result: Record<string, unknown> } | { problem: string };
+type MethodMessage = { ask: TrialPoint[] } | { result: Record<string, unknown> } | { problem: string };
 
 /** For each point, the trial's outputs, or null if it failed. */
-export type Evaluate = (points: Point[]) => Promise<(number[] | null)[]>;
+export type Evaluate = (points: TrialPoint[]) => Promise<(number[] | null)[]>;
 
 function questionFor({ study: { design }, pipeline }: StudyScope): object {
   const { kind, seed, trials, target, goal, constraints = {}, correlations } = design;

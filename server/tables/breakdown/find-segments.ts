@@ -1,6 +1,6 @@
 import type { GroupSums } from "@/server/contracts/breakdown-routes";
 import type { Json } from "@/server/domain/definition";
-import type { Cell, Rule } from "@/server/domain/rules";
+import type { CellValue, Rule } from "@/server/domain/rules";
 import { changeAt, type Sum } from "@/server/domain/variance";
 import { identifier } from "@/server/tables/duckdb";
 import { relation, type Table } from "@/server/tables/table";
@@ -75,7 +75,7 @@ export async function findSegments(
     // The strongest pair has explained this group already.
     if (isInBest && best !== singles[0]) break;
     const others = columns.filter((name) => !Object.hasOwn(group, name));
-    const inside = await sums.scan(others, { ...where, ...(group as Record<string, Cell>) }, true);
+    const inside = await sums.scan(others, { ...where, ...(group as Record<string, CellValue>) }, true);
     for (const pair of await strongest(inside, others, group)) {
       // A second column that excludes no row adds nothing to the segment.
       const isSame = singles.some(

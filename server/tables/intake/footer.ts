@@ -1,7 +1,7 @@
 import { stat } from "node:fs/promises";
 import { extent, filled, isBlank, isFigure, isMissing, isWord } from "./cells";
 import type { EditionRules } from "./edition";
-import type { Layout } from "./layout";
+import type { FileLayout } from "./layout";
 import { bytesAt } from "./plain-text";
 
 /** Detects rows below a table that are not part of it. */
@@ -91,7 +91,7 @@ export function isRemark(cells: string[], width: number, isAfterGap: boolean): b
 }
 
 /** Whether the last line needs a closer look. It is split only roughly, because a false positive costs only time. */
-export async function mayHaveFooter(path: string, { read, header }: Layout, rules: EditionRules): Promise<boolean> {
+export async function mayHaveFooter(path: string, { read, header }: FileLayout, rules: EditionRules): Promise<boolean> {
   const { size } = await stat(path);
   const lines = (await bytesAt(path, Math.max(0, size - TAIL_BYTES), TAIL_BYTES)).toString().split(/[\r\n]+/);
   const rows = lines.map((line) => line.split(read.sep).map((cell) => cell.replaceAll('"', "").trim()));

@@ -1,4 +1,4 @@
-import type { Layout } from "./layout";
+import type { FileLayout } from "./layout";
 import { chunksOf } from "./plain-text";
 
 const [LINE_FEED, RETURN] = [0x0a, 0x0d];
@@ -35,7 +35,7 @@ const hasTwoLineEnds = (bytes: Buffer) =>
  * Whether an empty line or a repeated header occurs among the data rows. DuckDB would silently skip the first, and read
  * the second as data.
  */
-export async function isInterrupted(path: string, { offset, headerLine, read }: Layout): Promise<boolean> {
+export async function isInterrupted(path: string, { offset, headerLine, read }: FileLayout): Promise<boolean> {
   const quote = read.quote ?? '"';
   const headers = headerLine
     ? ["", quote].map((sign) => headerLine.map((cell) => sign + cell + sign).join(read.sep))

@@ -12,7 +12,7 @@ import { bytesAt } from "./plain-text";
 import { quoted } from "./questions";
 
 /** The position of the table in a text file. Rows are counted as a spreadsheet would show them. */
-export type Layout = {
+export type FileLayout = {
   read: TableOptions & { sep: string };
   /** Empty where a column has no name. */
   header: string[];
@@ -63,7 +63,7 @@ async function headOf(path: string): Promise<string> {
   throw new Error("it has a line of more than 2 MB");
 }
 
-type Sample = { read: Layout["read"]; rows: string[][]; ends: number[]; width: number; fit: number };
+type Sample = { read: FileLayout["read"]; rows: string[][]; ends: number[]; width: number; fit: number };
 
 function commonest(numbers: number[]): number {
   const counts = new Map<number, number>();
@@ -72,7 +72,7 @@ function commonest(numbers: number[]): number {
 }
 
 /** `fit` is the share of rows that have the most common width and no stray quote. */
-function sampleOf(head: string, read: Layout["read"]): Sample {
+function sampleOf(head: string, read: FileLayout["read"]): Sample {
   const [rows, ends]: [string[][], number[]] = [[], []];
   const quote = read.quote ?? '"';
   let strays = 0;
@@ -183,7 +183,7 @@ export async function findLayout(
   given: TableOptions,
   names: string[],
   rules: EditionRules,
-): Promise<Layout> {
+): Promise<FileLayout> {
   const head = await headOf(path);
   if (head.trim() === "") throw new Error("the file is empty");
   if (/^\s*(\[\s*)?\{\s*"[^"\n]*"\s*:/.test(head)) throw new Error("it is JSON");

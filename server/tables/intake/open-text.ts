@@ -16,7 +16,7 @@ import { type ColumnStats, measureColumns, type RawTable } from "./clean-columns
 import type { EditionRules } from "./edition";
 import { mayHaveFooter } from "./footer";
 import { isInterrupted } from "./interruptions";
-import { findLayout, type Layout } from "./layout";
+import { type FileLayout, findLayout } from "./layout";
 import { wantedColumns } from "./match-columns";
 import { collapseSpaces, isAligned } from "./other-separators";
 import { plainText, signatureOf, unzip } from "./plain-text";
@@ -38,7 +38,7 @@ export type OpenedTable = {
 type OpenedFile = {
   file: ListedFile;
   path: string;
-  layout: Layout;
+  layout: FileLayout;
   notes: string[];
   isOriginal: boolean;
   sheets?: string[];

@@ -7,7 +7,7 @@ import { cancelSignal } from "@/server/tables/cancellation";
 import { extent, isBlank } from "./cells";
 import type { EditionRules } from "./edition";
 import { ColumnSums, isRemark, statisticsAtEnd } from "./footer";
-import { type Layout, parserOptions } from "./layout";
+import { type FileLayout, parserOptions } from "./layout";
 import { quoted } from "./questions";
 import type { LeftOut } from "./row-account";
 import { type CsvRow, type OmittedRows, tableRows } from "./table-end";
@@ -18,7 +18,7 @@ import { type CsvRow, type OmittedRows, tableRows } from "./table-end";
 const HELD_BACK = 10;
 const WRITE_BYTES = 256 * 1024;
 
-async function* dataRows(path: string, { read, dataFrom }: Layout, onRow?: () => void): AsyncGenerator<CsvRow> {
+async function* dataRows(path: string, { read, dataFrom }: FileLayout, onRow?: () => void): AsyncGenerator<CsvRow> {
   const parser = parse({ ...parserOptions(read), raw: true });
   // An error in either stream surfaces in the loop below.
   chain(createReadStream(path), parser, () => {});
@@ -41,7 +41,7 @@ async function* dataRows(path: string, { read, dataFrom }: Layout, onRow?: () =>
 /** The first row that has this value in the column. */
 export async function rowWith(
   path: string,
-  layout: Layout,
+  layout: FileLayout,
   column: number,
   value: string,
 ): Promise<number | undefined> {
@@ -52,7 +52,7 @@ export async function rowWith(
 
 function checkRow(
   { number, cells, raw }: CsvRow,
-  { header, read, dataFrom, isAligned }: Layout,
+  { header, read, dataFrom, isAligned }: FileLayout,
   hasShortRows: boolean,
 ): void {
   const quote = read.quote ?? '"';
@@ -87,7 +87,7 @@ function checkRow(
  */
 export async function rewriteRows(
   path: string,
-  layout: Layout,
+  layout: FileLayout,
   order: number[],
   target: string,
   rules: EditionRules,

@@ -2,7 +2,7 @@ import { MAX_SKIPPED_ROWS } from "@/server/contracts/table-options";
 import { counted } from "@/server/domain/wording";
 import { isDetail, tableHeight } from "./blocks";
 import { extent, filled, isBlank, isDate, isFigure, isWord } from "./cells";
-import type { Layout } from "./layout";
+import type { FileLayout } from "./layout";
 import { ambiguityError, quoted } from "./questions";
 
 /** Finds where a table ends, if details or another table follow it in the same file. */
@@ -100,7 +100,7 @@ function otherTableQuestion(header: CsvRow): Error {
 /** The rows of the table itself, including empty ones. Omitted rows are recorded in `passed`. */
 export async function* tableRows(
   source: AsyncIterable<CsvRow>,
-  layout: Layout,
+  layout: FileLayout,
   passed: OmittedRows,
 ): AsyncGenerator<CsvRow> {
   const { header, headerLine, read } = layout;
