@@ -9,7 +9,7 @@ import { parts, test } from "./fixtures";
 const TUTORIAL = readFileSync("docs/guides/wrap-a-spark-script.md", "utf8");
 const fileOf = (name: string) => new RegExp(`^\`shop/${name}\`\n\n\`\`\`\\w+\n(.*?)^\`\`\``, "ms").exec(TUTORIAL)[1];
 
-test("without --edit the page says how to turn editing on, and loads no editor", async ({ page }) => {
+test("without --edit the page says how to turn editing on, and loads no editor @long", async ({ page }) => {
   const scripts: Promise<string>[] = [];
   page.on("response", (answer) => answer.url().endsWith(".js") && scripts.push(answer.text()));
   await page.goto("/pipelines/lab");

@@ -14,7 +14,7 @@ const JOURNAL = `  journal:
 const HOSTILE = `<script>document.title = "ran"</script><img src="https://example.org/x.png" onerror="document.title = 'ran'">
 <a href="javascript:alert(1)">click</a><style>body { display: none }</style><iframe src="https://example.org"></iframe>`;
 
-test("the inspector shows an executed notebook's tables and pictures, and runs nothing of it", async ({
+test("the inspector shows an executed notebook's tables and pictures, and runs nothing of it @long", async ({
   page,
   rookery,
 }) => {

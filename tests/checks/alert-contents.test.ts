@@ -1,10 +1,11 @@
 import { once } from "node:events";
 import { createServer } from "node:http";
 import { json } from "node:stream/consumers";
-import { expect, onTestFinished, test } from "vitest";
+import { expect, onTestFinished } from "vitest";
 import { sendAlerts } from "@/server/alerts/send-alerts";
 import { exactPipeline } from "../support/folder";
 import { rookery } from "../support/rookery";
+import { test } from "../support/tiers";
 
 /** Tests what an alert may contain, and what happens to an alert that cannot be sent. */
 
@@ -76,7 +77,7 @@ async function withEndedRuns(count: number) {
   return { r, heard, project };
 }
 
-test("the alerts of a removed pipeline are dropped, and do not block later ones", async () => {
+test("the alerts of a removed pipeline are dropped, and do not block later ones @long", async () => {
   const { r, heard, project } = await withEndedRuns(101);
   await r.ctx.db.alert.create({ data: { pipelineName: "old", webhook: "", body: "{}", dueAt: new Date(0) } });
   r.folder.write(project("p"));

@@ -1,9 +1,10 @@
-import { expect, onTestFinished, test } from "vitest";
+import { expect, onTestFinished } from "vitest";
 import { signatureOf } from "@/server/alerts/webhook";
 import { command } from "../support/command";
 import { exactPipeline, Folder } from "../support/folder";
 import { rookeryWithWarmHosts } from "../support/rookery";
 import { studying } from "../support/studying";
+import { test } from "../support/tiers";
 import { receiver } from "../support/webhook";
 
 const rookery = rookeryWithWarmHosts();
@@ -106,7 +107,7 @@ test("a schedule that cannot even begin its run says so", async () => {
     .toMatchObject({ kind: "schedule", cause: expect.stringContaining("n has no value") });
 });
 
-test("rookery run sends its alert before it ends", async () => {
+test("rookery run sends its alert before it ends @long", async () => {
   const { heard, url } = await receiver();
   const folder = new Folder(project(url, ["completed"]));
   onTestFinished(() => folder.remove());

@@ -1,9 +1,10 @@
-import { expect, test } from "vitest";
+import { expect } from "vitest";
 import { submitRun } from "@/server/engine/submit";
 import { day, days } from "../support/days";
 import { exactPipeline, GATE } from "../support/folder";
 import { rookery, sharedRookery } from "../support/rookery";
 import { calling, number, studying } from "../support/studying";
+import { test } from "../support/tiers";
 
 /**
  * Trials and partitions run in batches. Each must give the same result as it would alone, within the worker's limits.
@@ -71,7 +72,7 @@ test.each([
   if (imports === "import json") expect((await ask(drawing(20))).result).toMatchObject({ mean: 1, sd: 0 });
 });
 
-test("studies, a sweep and partitions together never run more tasks at once than the concurrency", async () => {
+test("studies, a sweep and partitions together never run more tasks at once than the concurrency @long", async () => {
   const timed = `import time
 def timed(result):
   with open("spans.log", "a") as file: file.write("+\\n")
@@ -110,7 +111,7 @@ def g(sales): return timed(sales)`;
   expect([Math.max(...counts), counts.length]).toEqual([2, 2 * (4 * 16 + 6 + 6)]);
 });
 
-test("trials that wait for ordinary jobs leave the only slot to them, and an interrupted trial is run again", async () => {
+test("trials that wait for ordinary jobs leave the only slot to them, and an interrupted trial is run again @long", async () => {
   const own = await rookery(
     { ...GATE, ...model("def f(x): return 2 * x", { timeout: "1m" }) },
     { worker: { concurrency: 1 } },

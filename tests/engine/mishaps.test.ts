@@ -1,13 +1,14 @@
 import { mkdirSync, readdirSync } from "node:fs";
 import { join } from "node:path";
 import { execa } from "execa";
-import { expect, onTestFinished, test } from "vitest";
+import { expect, onTestFinished } from "vitest";
 import { createClient } from "@/server/contracts/client";
 import { submitRun } from "@/server/engine/submit";
 import { started } from "../support/command";
 import { Folder, GATE, pipeline } from "../support/folder";
 import { createDatabase } from "../support/postgres";
 import { isAlive, rookeryWithWarmHosts } from "../support/rookery";
+import { test } from "../support/tiers";
 
 const rookery = rookeryWithWarmHosts();
 
@@ -128,7 +129,7 @@ test("a drain is bounded, and its task then goes to the next worker", async () =
   expect((await r.ended(run)).status).toBe("completed");
 });
 
-test("on a full disk an upload is refused and a task fails, and neither leaves anything", async () => {
+test("on a full disk an upload is refused and a task fails, and neither leaves anything @long", async () => {
   const folder = new Folder({
     ...pipeline(
       { mb: { type: "integer" }, given: { type: "file" }, out: { type: "file" } },

@@ -17,7 +17,7 @@ const MAY_FOLLOW = {
   running: ["queued", "completed", "skipped", "failed", "canceled"],
 };
 
-test("with callers, workers and clean-up at once, every run ends rightly and a reader misses no event", async () => {
+test("with callers, workers and clean-up at once, every run ends rightly and a reader misses no event @long", async () => {
   const r = await rookery(PROJECT, { worker: false });
   const { db } = r.ctx;
   const everSeen = new Set<string>();

@@ -1,9 +1,10 @@
 import { join } from "node:path";
-import { expect, onTestFinished, test } from "vitest";
+import { expect, onTestFinished } from "vitest";
 import { pairStore } from "@/server/store/store-identity";
 import { Folder, GATE, pipeline } from "../support/folder";
 import { createDatabase } from "../support/postgres";
 import { rookery, statuses } from "../support/rookery";
+import { test } from "../support/tiers";
 
 const NODES = { a: { type: "string" }, b: { type: "string" } };
 const project = (second = {}, more = {}) => ({
@@ -76,7 +77,7 @@ test("a database and a store stay together", async () => {
   await expect(on("web", "shared", theirs)).rejects.toThrow(/belongs to another database/);
 });
 
-test("a busy worker with a label does not sit on tasks that another could take", async () => {
+test("a busy worker with a label does not sit on tasks that another could take @long", async () => {
   const task = (worker?: string) => ({
     tasks: { t: { typescript: "t.ts#f", inputs: ["name"], worker } },
     nodes: { name: { type: "string" } },

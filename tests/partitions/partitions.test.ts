@@ -214,7 +214,7 @@ test.each([
   expect(new Set((await s.rows("out")).map(({ n }) => n)).size).toBe(distinct);
 });
 
-test("a query that fails in one partition fails only there, and depends only on the files that it read itself", async () => {
+test("a query that fails in one partition fails only there, and depends only on the files that it read itself @long", async () => {
   const sql = (file: string) =>
     `SELECT CASE WHEN n > 0 THEN n * factor ELSE error('none') END AS n FROM rows, '${file}'`;
   const s = await duckdb(sql("first.csv"), { ...MANY, "in/day=17/a.csv": "n\n0\n", "first.csv": "factor\n2\n" });

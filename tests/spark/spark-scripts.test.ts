@@ -1,12 +1,13 @@
-import { expect, test } from "vitest";
+import { expect } from "vitest";
 import { GATE, pipeline } from "../support/folder";
 import { isAlive, sharedRookery } from "../support/rookery";
 import { START, sparkTasks } from "../support/spark-tasks";
+import { test } from "../support/tiers";
 
 const r = await sharedRookery({ worker: { drivers: 1 } });
 const { drivers, submit } = sparkTasks(r);
 
-test("a driver maps the class archive that set-up made", async () => {
+test("a driver maps the class archive that set-up made @long", async () => {
   const { out } = await submit(`${START}jvm = SparkSession.builder.getOrCreate()._jvm
 json.dump(jvm.java.nio.file.Files.readString(jvm.java.io.File("/proc/self/maps").toPath()), open(sys.argv[1], "w"))`);
   // Spark's class archive may be missing only on a trimmed Java, which has no base archive.

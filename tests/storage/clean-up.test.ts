@@ -66,7 +66,7 @@ function pausedCleanUp(r: Rookery, call: "readdir" | "rm", area: string) {
   });
 }
 
-test("clean-up keeps the parts of a task that ran again after its commit, and frees the others", async () => {
+test("clean-up keeps the parts of a task that ran again after its commit, and frees the others @long", async () => {
   const r = await rookery(project(3));
   await runAndDelete(r);
   expect(partsOf(r)).toHaveLength(6);

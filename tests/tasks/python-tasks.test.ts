@@ -1,9 +1,10 @@
 import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { execa } from "execa";
-import { expect, test } from "vitest";
+import { expect } from "vitest";
 import { GATE, pipeline } from "../support/folder";
 import { isAlive, rookery, sharedRookery } from "../support/rookery";
+import { test } from "../support/tiers";
 
 const r = await sharedRookery();
 const json = { type: "json" };
@@ -160,7 +161,7 @@ test("env reaches the function, and is part of its key", async () => {
   expect((await s.node("out")).reason).toBe("the settings of t changed");
 });
 
-test("requirements.txt gets an environment of its own, whose versions are part of the key", async () => {
+test("requirements.txt gets an environment of its own, whose versions are part of the key @long", async () => {
   const own = await rookery(
     {
       ...pipeline({ out: json }, { t: { python: "t.py#f", outputs: ["out"] } }),

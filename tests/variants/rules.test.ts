@@ -126,7 +126,7 @@ test("what does not suit the table is refused by name, when it is saved or when 
   expect((await r.api.getRules({ id: s.id, node: "prices" })).rules.map(({ name }) => name)).toEqual(["more"]);
 });
 
-test("a rule's number is swept, sought and simulated, and explain has a part for each rule", async () => {
+test("a rule's number is swept, sought and simulated, and explain has a part for each rule @long", async () => {
   const r = await rookery(priceFiles());
   const { base, variant, setRules } = varying(r);
   const { ask } = studying(r);
