@@ -57,17 +57,16 @@ export function buildProgram(exitWith: (code: Promise<number>) => Promise<void>,
     )
     .option("--name <name>", "the scenario's name (default: made from its inputs)")
     .option("--tag <tag>", "tag the scenario; may be repeated", collect)
-    .option("--date <date>", "the scenario's day or instant (default: now)")
+    .option("--date <date>", "the scenario's day or instant (default: now, or the parent's date)")
     .option("--all", "also print the intermediate tables")
     .option("--sequence <name>", "run only this sequence")
     .option("--up-to <name>", "run only what leads to this node or task")
     .option("--force", "run every task, even if its result is cached")
     .addOption(
-      new Option("--dry-run", "say what would run and what would be reused, and change nothing").conflicts([
-        "parent",
-        "rule",
-        "scenario",
-      ]),
+      new Option(
+        "--dry-run",
+        "say what would run and what would be reused, and change nothing; not with --parent or --rule",
+      ).conflicts(["parent", "rule"]),
     )
     .action(async (pipeline, options) => exitWith((await import("./commands/run")).run(pipeline, options)));
   asClient(program, "preview", "print what a scenario would give with other values, and change nothing")
@@ -146,7 +145,7 @@ export function buildProgram(exitWith: (code: Promise<number>) => Promise<void>,
     .argument("<node>")
     .argument("<ids...>", "the baseline first")
     .option("--measure <column>", "the column to sum (default: the first of the table's measures)")
-    .option("--by <column>", "group by this column; may be repeated", collect)
+    .option("--by <column>", "the columns to group by, with commas between them; may be repeated", collect)
     .option("--where <column=value>", "only the rows with this value; may be repeated", collect, [])
     .option(
       "--shared <column>",

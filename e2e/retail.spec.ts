@@ -136,6 +136,7 @@ base("a team plans January, and rolls the plan into February @long", async ({ pa
       await expect(field("Actuals")).toHaveValue("monthly.units");
     });
     await expect(page.getByText(/^Over 6 cut-offs, the forecast of units/)).toBeVisible();
+    await expect(field("Help for this page")).toHaveAttribute("href", /check-a-forecast$/);
     await picture("backtest");
 
     const python = JSON.parse(String(process.env.TEST_TOOLCHAIN)).python;

@@ -6,7 +6,7 @@ import type { ScenarioView } from "@/server/contracts/scenario-resources";
 import { planStatus } from "@/server/contracts/scenario-views";
 import { comparisonText } from "./scenarios";
 
-const LOOK_AGAIN_MS = 500;
+const POLL_MS = 500;
 
 /** Returns the exit code, which is 1 if the scenario's outputs could not be published. */
 function printState(scenario: ScenarioView, { json }: ClientOptions): number {
@@ -14,7 +14,7 @@ function printState(scenario: ScenarioView, { json }: ClientOptions): number {
   for (const { node, reason } of notKept) console.error(plain(`${node} is not kept. ${reason}`));
   if (publishing?.message) console.error(plain(publishing.message));
   const published = {
-    published: " Its outputs are published.",
+    published: publishing?.message ? " Publishing has finished." : " Its outputs are published.",
     failed: " Publishing failed, and a worker will try it again.",
     pending: "",
   };
@@ -31,7 +31,7 @@ async function published(client: Client, first: ScenarioView): Promise<ScenarioV
   let scenario = first;
   if (scenario.publishing?.status === "pending") console.error("It is approved. Waiting for a worker to publish it …");
   while (scenario.publishing?.status === "pending") {
-    await sleep(LOOK_AGAIN_MS);
+    await sleep(POLL_MS);
     scenario = await client.getScenario({ id: scenario.id });
   }
   return scenario;

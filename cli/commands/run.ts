@@ -30,6 +30,8 @@ type Options = ClientOptions & {
 
 export async function run(pipelineName: string, options: Options): Promise<number> {
   const { force, sequence, upTo, date, dryRun } = options;
+  if (dryRun && options.scenario && options.set.length > 0)
+    throw new Refusal("invalid_request", "A dry run of --scenario uses its saved inputs, so it cannot take --set.");
   const { project, pipeline } = await findPipeline(options, pipelineName);
   const { values, files } = await readAssignments(pipeline, options.set, options.read);
   const rules = (options.rule ?? []).map((option) => {
@@ -41,15 +43,22 @@ export async function run(pipelineName: string, options: Options): Promise<numbe
   const needs = { projectDir: project.dir, toRun: dryRun ? undefined : { project, pipeline } };
 
   return withClient(options, needs, async (client) => {
+    const ownScenario = async (given: string) => {
+      const { id, name, pipeline: its } = await client.getScenario({ id: await scenarioId(client, given) });
+      if (its === pipeline.name) return id;
+      throw new Refusal("invalid_request", `${name} is a scenario of ${its}, not of ${pipeline.name}.`);
+    };
     if (dryRun) {
       const known = files.map(async ({ node, name, path, read }) => [
         node,
         { name, read, fingerprint: await fingerprintOf((await list(path)) as Listing, "file") },
       ]);
-      const plan = await client.planPipeline({
-        name: pipeline.name,
-        body: { ...request, values, date, files: Object.fromEntries(await Promise.all(known)) },
-      });
+      const plan = options.scenario
+        ? await client.planRun({ id: await ownScenario(options.scenario), body: request })
+        : await client.planPipeline({
+            name: pipeline.name,
+            body: { ...request, values, date, files: Object.fromEntries(await Promise.all(known)) },
+          });
       const lines = plan.tasks.map(({ task, action, lastMs, reason }) => [
         task,
         action,
@@ -67,9 +76,6 @@ export async function run(pipelineName: string, options: Options): Promise<numbe
       return client.submitRun({ id, body: { ...request, values: toSet } });
     };
     const change = async (id: string) => {
-      const { name, pipeline: its } = await client.getScenario({ id });
-      if (its !== pipeline.name)
-        throw new Refusal("invalid_request", `${name} is a scenario of ${its}, not of ${pipeline.name}.`);
       await uploadFiles(client, id, files);
       return submit(id, values);
     };
@@ -82,7 +88,7 @@ export async function run(pipelineName: string, options: Options): Promise<numbe
       date,
     };
     const { id } = await (options.scenario
-      ? change(await scenarioId(client, options.scenario))
+      ? change(await ownScenario(options.scenario))
       : createWithFiles(client, scenario, files, (made) => submit(made, {})));
     stopSignals()
       .asked.then(() => client.cancelRun({ id }))

@@ -2,7 +2,7 @@ import { type ClientOptions, withClient } from "@/cli/run/connect";
 import { fileToSend, newFile, saveDownload } from "@/cli/run/save-download";
 import { gridText, plain, print } from "@/cli/terminal";
 import type { Comparison } from "@/server/contracts/reports";
-import { planStatus } from "@/server/contracts/scenario-views";
+import { commandLineNames, planStatus } from "@/server/contracts/scenario-views";
 
 type Filters = {
   search?: string;
@@ -31,8 +31,18 @@ export function list({
       each.name,
       each.tags.join(", "),
       planStatus(each) ?? "",
+      each.cycle?.firstDay ?? "",
     ]);
-    print(options.json, page, () => gridText([["id", "pipeline", "last run", "name", "tags", "plan"], ...rows], 60));
+    const headings = [
+      "id",
+      "pipeline",
+      "last run",
+      "name",
+      "tags",
+      "plan",
+      page.items.some(({ cycle }) => cycle) ? "cycle" : "",
+    ];
+    print(options.json, page, () => gridText([headings, ...rows], 60));
     return 0;
   });
 }
@@ -54,7 +64,7 @@ export function comparisonText({ scenarios, inputs, outputs, notes, code }: Comp
   const lines = [...inputs.filter(({ differs }) => differs), ...outputs];
   const rows = lines.map(({ node, field, cells }) => [field ? `${node}.${field}` : node, ...cells.map(cellText)]);
   const ofCode = code.map(({ file }) => `The answers came from different versions of ${file}.`);
-  return [gridText([["", ...scenarios.map(({ name }) => name)], ...rows]), ...notes, ...ofCode].join("\n");
+  return [gridText([["", ...commandLineNames(scenarios)], ...rows]), ...notes, ...ofCode].join("\n");
 }
 
 export function compare(ids: string[], options: ClientOptions): Promise<number> {

@@ -2,6 +2,7 @@ import pMap from "p-map";
 import type { Client } from "@/server/contracts/client";
 import { APPROVED_PREFIX } from "@/server/contracts/plan-routes";
 import { type Route, routes } from "@/server/contracts/routes";
+import { spansCycles } from "@/server/contracts/scenario-views";
 import { Refusal } from "@/server/domain/errors";
 import { counted } from "@/server/domain/wording";
 
@@ -28,7 +29,7 @@ async function idOf(client: Client, given: string): Promise<string> {
   }
   if (named.length < 2) return named[0]?.id ?? given;
   const lines = named.slice(0, 10).map(({ id, pipeline, cycle }) => `  ${id}  ${pipeline}  ${cycle?.firstDay ?? ""}`);
-  const advice = named.some(({ cycle }) => cycle)
+  const advice = spansCycles(named)
     ? `Give an id, or add the cycle's first day, as in ${name}@${named[0]?.cycle?.firstDay}`
     : "Give an id";
   throw new Refusal(

@@ -25,10 +25,12 @@ const drawn = (marks: Mark[]) => marks.filter((mark): mark is VisibleMark => mar
 const xy = (at: number, height: number) => `${at.toFixed(2)} ${(100 - height).toFixed(2)}`;
 
 function Bars({ plot, layout: { series, band } }: Props) {
-  const { type, stack } = plot;
+  const { type, stack, styles } = plot;
+  // Each bar stands beside its baseline's.
+  const ordered = series.toSorted((a, b) => (styles?.get(a.name)?.color ?? 0) - (styles?.get(b.name)?.color ?? 0));
   const barsPerGroup = stack ? 1 : series.length;
   const width = type === "histogram" ? band * 0.96 : Math.min(WIDEST_BAR, (band * 0.8) / barsPerGroup);
-  return series.flatMap(({ name, marks }, n) =>
+  return ordered.flatMap(({ name, marks }, n) =>
     drawn(marks).map(({ x, y, at, base, top }) => (
       <rect
         key={`${name} ${x}`}

@@ -1,4 +1,4 @@
-import { scaleLinear, scaleUtc } from "d3-scale";
+import { type ScaleTime, scaleLinear, scaleUtc } from "d3-scale";
 import type { ChartDef, Display } from "@/server/domain/definition";
 import { formatWith, styleOf } from "@/server/domain/display";
 
@@ -27,6 +27,9 @@ export type Tick = { at: number; text: string };
 export type Mark = PlotPoint & { at: number; base: number; top: number | null };
 
 const MAX_NAMED = 16;
+const MAX_MONTH_LABELS = 4;
+const MONTH_MS = (365.25 / 12) * 86_400_000;
+const MONTH = new Intl.DateTimeFormat("en-US", { month: "short", year: "numeric", timeZone: "UTC" });
 const COMPACT = new Intl.NumberFormat("en-US", { notation: "compact", maximumSignificantDigits: 4 });
 
 /** A time without a zone is drawn as written, regardless of the reader's time zone. */
@@ -41,6 +44,19 @@ function ticksOf(scale: ReturnType<typeof scaleLinear<number>>, values: number[]
   const textOf = (tick: number) =>
     isLarge ? COMPACT.format(tick) : isYear ? String(tick) : formatWith(tick, { percent, digits });
   return ticks.map((tick) => ({ at: scale(tick), text: textOf(tick) }));
+}
+
+/** Monthly data is labelled by its own months, where d3 would choose weeks or write January as its year. */
+function timeTicks(scale: ScaleTime<number, number>, instants: number[]): Tick[] {
+  if (!instants.every((each) => new Date(each).toISOString().endsWith("-01T00:00:00.000Z")))
+    return scale.ticks(6).map((tick) => ({ at: scale(tick), text: scale.tickFormat()(tick) }));
+  const first = new Date(instants[0] ?? 0);
+  const monthCount = Math.round(((instants.at(-1) ?? 0) - first.getTime()) / MONTH_MS) + 1;
+  const step = Math.ceil(monthCount / MAX_MONTH_LABELS);
+  return Array.from({ length: Math.ceil(monthCount / step) }, (_, n) => {
+    const month = new Date(first).setUTCMonth(first.getUTCMonth() + n * step);
+    return { at: scale(month), text: MONTH.format(month) };
+  });
 }
 
 /** `band` is the width shared by the bars at one x position. */
@@ -65,10 +81,7 @@ function horizontal({ type, points, isOverTime, xDisplay }: Plot): {
   const shift = type === "histogram" ? gap / 2 : 0;
   const domain = [(numbers[0] ?? 0) + shift - gap / 2, (numbers.at(-1) ?? 0) + shift + gap / 2];
   const scale = scaleLinear(domain, isBars ? [0, 100] : [1, 99]);
-  const time = scaleUtc(domain, scale.range());
-  const ticks = isOverTime
-    ? time.ticks(6).map((tick) => ({ at: time(tick), text: time.tickFormat()(tick) }))
-    : ticksOf(scale, numbers, xDisplay);
+  const ticks = isOverTime ? timeTicks(scaleUtc(domain, scale.range()), numbers) : ticksOf(scale, numbers, xDisplay);
   return { place: (x) => scale((isOverTime ? instantOf(x) : Number(x)) + shift), band: scale(gap) - scale(0), ticks };
 }
 

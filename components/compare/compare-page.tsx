@@ -4,6 +4,7 @@ import dynamic from "next/dynamic";
 import Link from "next/link";
 import { Chart } from "@/components/charts/chart";
 import { SaveLink } from "@/components/reports/save-link";
+import { cycleText } from "@/components/scenario/cycle-text";
 import { ScenarioPicker } from "@/components/scenario/scenario-picker";
 import { Explanation, useExplanation } from "@/components/studies/explanation";
 import { Check, Choice } from "@/components/ui/fields";
@@ -14,7 +15,7 @@ import { setUrlParams, useUrlParam, useUrlParams } from "@/components/ui/use-url
 import { hasRows } from "@/components/values/format";
 import { Variance } from "@/components/variance/variance";
 import { pathTo } from "@/server/contracts/client";
-import { planStatus, scenarioStatus, viewOf } from "@/server/contracts/scenario-views";
+import { planStatus, scenarioStatus, spansCycles, viewOf } from "@/server/contracts/scenario-views";
 import { displayOf, labelOf } from "@/server/domain/display";
 import { nodeNamed } from "@/server/domain/graph";
 import { hasEnded } from "@/server/domain/status";
@@ -120,6 +121,7 @@ export function ComparePage() {
                 <Link href={`/scenarios/${scenario.id}`} className="link">
                   {scenario.name}
                 </Link>
+                {scenario.cycle && spansCycles(scenarios) && <span className="ml-2">{cycleText(scenario.cycle)}</span>}
                 {planStatus(scenario) && (
                   <span className="ml-2 align-middle">
                     <Status status={scenarioStatus(scenario)} />

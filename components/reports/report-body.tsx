@@ -2,6 +2,7 @@ import type { ReactNode } from "react";
 import { ComparisonNotes } from "@/components/compare/comparison-notes";
 import { Lines } from "@/components/compare/lines";
 import { RuleSentences } from "@/components/rules/rule-sentences";
+import { cycleText } from "@/components/scenario/cycle-text";
 import { ReportMarkdown } from "@/components/ui/markup";
 import { TableCard } from "@/components/ui/page";
 import { nodeSummary } from "@/components/values/format";
@@ -9,7 +10,7 @@ import { Scalar } from "@/components/values/scalar";
 import { VarianceTable } from "@/components/variance/variance-table";
 import type { Report } from "@/server/contracts/report-routes";
 import type { ScenarioSummary } from "@/server/contracts/scenario-resources";
-import { viewOf } from "@/server/contracts/scenario-views";
+import { spansCycles, viewOf } from "@/server/contracts/scenario-views";
 import { dataKind, type NodeDef } from "@/server/domain/definition";
 import { labelOf } from "@/server/domain/display";
 import { nodeNamed, splitNodes } from "@/server/domain/graph";
@@ -119,13 +120,19 @@ export function InputFacts({ report: { definition, scenarios } }: { report: Repo
   return <Facts title="Inputs" facts={facts} />;
 }
 
+function baselineText({ scenarios }: Report): string {
+  const { name, cycle, approved } = scenarios[0] as ScenarioSummary;
+  const details = [approved ? "approved" : [], cycle && spansCycles(scenarios) ? cycleText(cycle) : []].flat();
+  return details.length > 0 ? `${name} (${details.join(", ")})` : name;
+}
+
 export function ScenarioReport({ report, Plotly }: Props) {
   const origin = report.origins.at(-1);
   return (
     <>
       <Caveats report={report} />
       {report.scenarios.length > 1 && (
-        <p className="wrap-anywhere text-soft">Changes are against {report.scenarios[0]?.name}.</p>
+        <p className="wrap-anywhere text-soft">Changes are against {baselineText(report)}.</p>
       )}
       <ComparisonNotes comparison={report} />
       <Rows {...{ report, Plotly }} />

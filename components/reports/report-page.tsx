@@ -99,11 +99,11 @@ function LiveReport({ scenario }: { scenario: ScenarioView }) {
       <span role="status" aria-label="Scenario status" className="mr-2 flex">
         <Status status={scenarioStatus(scenario)} />
       </span>
-      <span className="text-soft">Against</span>
+      <span className="text-soft">Baseline</span>
       <ScenarioPicker
         isOptional
         label="Baseline"
-        placeholder={report ? "No baseline" : "Baseline"}
+        placeholder={report ? "No baseline" : "…"}
         pipeline={pipeline}
         except={[id]}
         value={against?.id}

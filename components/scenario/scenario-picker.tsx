@@ -7,6 +7,7 @@ import { scenarioQuery, scenariosQuery } from "@/components/api/queries";
 import { Button } from "@/components/ui/button";
 import { ErrorText } from "@/components/ui/notices";
 import { When } from "@/components/ui/time";
+import { cycleText } from "./cycle-text";
 
 const PAGE = 30;
 const ITEM = "flex cursor-pointer items-baseline gap-3 rounded px-3 py-1.5 data-[selected=true]:bg-hover";
@@ -43,12 +44,10 @@ function Search({ label, pipeline, placeholder, isOptional, except = [], onChang
             {placeholder}
           </Command.Item>
         )}
-        {scenarios?.map(({ id, name, createdAt }) => (
+        {scenarios?.map(({ id, name, createdAt, cycle }) => (
           <Command.Item key={id} value={id} className={ITEM} onSelect={() => onChange(id)}>
             <span className="wrap-anywhere mr-auto">{name}</span>
-            <span className="shrink-0 text-soft text-xs">
-              <When at={createdAt} />
-            </span>
+            <span className="shrink-0 text-soft text-xs">{cycle ? cycleText(cycle) : <When at={createdAt} />}</span>
           </Command.Item>
         ))}
         {found.hasNextPage && (

@@ -3,7 +3,7 @@ import Link from "next/link";
 import { usePathname } from "next/navigation";
 import { lazy, Suspense, useEffect, useState } from "react";
 import { useMe } from "@/components/account/use-me";
-import { helpFor } from "@/components/help/help-link";
+import { useHelpLink } from "@/components/help/help-link";
 import { Button, buttonClass } from "@/components/ui/button";
 import { useNavigate } from "@/components/ui/use-navigate";
 import { useShortcut } from "@/components/ui/use-shortcut";
@@ -17,6 +17,7 @@ export function AppBar() {
   const [navigate, path] = [useNavigate(), usePathname()];
   const me = useMe();
   const links = useNavLinks();
+  const helpLink = useHelpLink(path);
   const [isOpen, setOpen] = useState(false);
   useShortcut("d", () => navigate("/"));
   useShortcut("u", () => navigate("/runs"));
@@ -52,7 +53,7 @@ export function AppBar() {
       <span className="flex">
         <Button variant="quiet" icon={Search} aria-label="Commands and search (Ctrl K)" onClick={() => setOpen(true)} />
         <Link
-          href={helpFor(path)}
+          href={helpLink}
           prefetch={false}
           aria-label="Help for this page"
           title="Help for this page"

@@ -40,7 +40,7 @@ function planText({ trials, once, each, likelyMs }: StudyPlan): string {
   const own = each.length > 0 ? ` Each trial runs ${listed(each)}.` : " No input that is varied leads to this output.";
   const time =
     likelyMs === undefined
-      ? "Run the scenario once to learn the likely time."
+      ? "The time cannot be estimated until each of these tasks has run."
       : `Likely time: ${formatDuration(likelyMs)}.`;
   return `Up to ${counted(trials, "trial")}.${shared}${own} ${time}`;
 }

@@ -69,7 +69,7 @@ export function VarianceTable(props: Props) {
   const others = [...names.keys()].slice(1);
   const line = (label: ReactNode, values: Sum[], className?: string) => (
     <tr className={className}>
-      <th scope="row" className="wrap-anywhere whitespace-normal text-ink [font-weight:inherit]">
+      <th scope="row" className="wrap-anywhere min-w-24 whitespace-normal text-ink [font-weight:inherit]">
         {label}
       </th>
       {[...values.entries()].map(([n, value]) => (

@@ -5,6 +5,8 @@ type Schema = Partial<{
   $ref: string;
   type: string | string[];
   description: string;
+  format: string;
+  examples: unknown[];
   enum: unknown[];
   const: unknown;
   default: unknown;
@@ -32,9 +34,10 @@ const nameIn = (reference: string) => reference.replace(/.*\//, "");
 function typeOf(schema: Schema, depth: number): string {
   const inner = (each: Schema) => typeOf(each, depth);
   if (schema.$ref) return nameIn(schema.$ref);
-  if (schema.enum ?? schema.const)
-    return (schema.enum ?? [schema.const]).map((each) => JSON.stringify(each)).join(" | ");
-  if (schema.anyOf) return schema.anyOf.map(inner).join(" | ");
+  const values = schema.enum ?? schema.examples ?? (schema.const === undefined ? undefined : [schema.const]);
+  if (values) return values.map((each) => JSON.stringify(each)).join(" | ");
+  if (schema.format?.startsWith("date")) return schema.format;
+  if (schema.anyOf) return [...new Set(schema.anyOf.map(inner))].join(" | ");
   if (schema.prefixItems) return `[${schema.prefixItems.map(inner).join(", ")}]`;
   if (schema.items) return `${inner(schema.items).replace(/^[^{[].*\|.*/, "($&)")}[]`;
   if (schema.properties && depth > 0) {
@@ -76,7 +79,7 @@ function section(path: string, method: string, operation: Operation): string {
       given.map((each) => fieldRow(each.name, each.schema, each.required, each.description)),
     ),
     body && (bodyType === "application/json" ? fieldsOf("Body", body.schema) : "The body is the file's bytes."),
-    `It responds with ${status} and \`${answer && media === "application/json" ? typeOf(answer.schema, 1) : media}\`.`,
+    `It responds with ${status} and \`${answer && media === "application/json" ? typeOf(answer.schema, 2) : media}\`.`,
   ]
     .filter(Boolean)
     .join("\n\n");
@@ -97,6 +100,6 @@ export function apiReference(): string {
     fieldsOf("Field", schema) || `\`${typeOf(schema, 2)}\``,
   ]);
   const introduction =
-    "`npm run docs` writes this page from the API's contracts. All paths are under `/api/v1`, and a name that ends in `?` is optional. [The HTTP API](../api.md) has examples and limits.";
+    "`npm run docs` writes this page from the API's contracts. All paths are under `/api/v1`, and a name that ends in `?` is optional. A `date` is a string such as `2027-01-31`, and a `date-time` one such as `2027-01-31T09:30:00Z`. [The HTTP API](../api.md) has examples and limits.";
   return `${["# API reference", introduction, ...topics.flat(), "## Objects", ...objects].join("\n\n")}\n`;
 }

@@ -4,7 +4,7 @@ import { resolve } from "node:path";
 import { dataKind, entryPoint, isUri, type PipelineDef, type TaskDef, usesSpark } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { unreachableNodes } from "@/server/domain/fixed-paths";
-import { nodeNamed } from "@/server/domain/graph";
+import { nodeNamed, producers } from "@/server/domain/graph";
 import { overwrittenInputs } from "@/server/domain/notebook";
 import { connectProblem, isConnect } from "@/server/domain/placement";
 import { splitStatements } from "@/server/domain/sql-statements";
@@ -108,6 +108,20 @@ function projectMistakes(dir: string, { requirements, python, tasks }: PipelineD
     .map(({ path, name }) => ({ path, message: `${path[0]} names ${name}, which does not exist.` }));
 }
 
+/** Only a warning, since the file may arrive later, or each scenario may upload its own. */
+function missingDataFiles(dir: string, { name: pipeline, nodes, tasks }: PipelineDef): Mistake[] {
+  const written = producers(tasks);
+  const isPlainPath = (path: string) => !/:\/\/|\$\{|[*?[{]/.test(path);
+  return nodes.flatMap(({ name, path }) =>
+    path && !written.has(name) && isPlainPath(path) && !existsSync(resolve(dir, path))
+      ? {
+          path: ["pipelines", pipeline, "nodes", name, "path"],
+          message: `${name} reads ${path}, which does not exist.`,
+        }
+      : [],
+  );
+}
+
 /**
  * Finds mismatches between a project's tasks and their files. No file is run, so an uncertain problem is only a
  * warning.
@@ -117,7 +131,7 @@ export async function checkCode(
   checker: CheckEnvironment,
 ): Promise<{ mistakes: Mistake[]; warnings: Mistake[] }> {
   const mistakes = pipelines.slice(0, 1).flatMap((pipeline) => projectMistakes(dir, pipeline));
-  const warnings: Mistake[] = [];
+  const warnings = pipelines.flatMap((pipeline) => missingDataFiles(dir, pipeline));
   const inPython: TaskToCheck[] = [];
   for (const checked of pipelines.flatMap((pipeline) =>
     checkedTasks({ settings: checker, projectDir: dir }, pipeline),

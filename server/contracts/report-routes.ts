@@ -2,7 +2,7 @@ import { z } from "zod";
 import { breakdown } from "./breakdown-routes";
 import { chartData, comparison } from "./reports";
 import { instant, json } from "./resources";
-import { type Route, repeated, words } from "./route";
+import { queryBoolean, type Route, repeated, words } from "./route";
 import { type StudyPicture, type StudyView, study } from "./study-routes";
 import { rows } from "./table-resources";
 
@@ -79,7 +79,7 @@ export const reportRoutes = {
       study: words
         .optional()
         .meta({ description: "The id of an explain study of two of the scenarios, to include in the file" }),
-      differences: z.stringbool().optional().meta({ description: "Leaves out the lines that are the same in all" }),
+      differences: queryBoolean.optional().meta({ description: "Leaves out the lines that are the same in all" }),
     }),
     answer: page,
   },

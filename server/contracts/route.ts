@@ -42,12 +42,14 @@ export const label = (maxLength: number) =>
     .refine((text) => !/[\p{Cc}\p{Cs}]/u.test(text), "It may not hold control characters");
 export const count = (max: number) => z.coerce.number().int().min(0).max(max);
 export const offset = count(Number.MAX_SAFE_INTEGER).default(0);
+/** OpenAPI describes this as any string, so the examples show which ones are meant. */
+export const queryBoolean = z.stringbool().meta({ examples: ["true", "false"] });
 export const wait = z.object({
-  wait: z.stringbool().default(false).meta({ description: "Respond only when the work has finished" }),
+  wait: queryBoolean.default(false).meta({ description: "Respond only when the work has finished" }),
 });
 export const NODE = "/scenarios/{id}/nodes/{node}";
 
-export const flag = z.stringbool().optional();
+export const flag = queryBoolean.optional();
 
 /** A parameter that may be given several times. */
 export const repeated = <Item extends z.ZodType>(item: Item) =>

@@ -2,7 +2,7 @@ import { z } from "zod";
 import { RUN_STATUSES } from "@/server/domain/status";
 import { plan, runList, runState } from "./reports";
 import { givenValue } from "./resources";
-import { count, dayOrInstant, offset, type Route, wait, words } from "./route";
+import { count, dayOrInstant, offset, queryBoolean, type Route, wait, words } from "./route";
 import { jobDetail, partitions, run } from "./run-resources";
 import { corrections } from "./table-options";
 
@@ -23,7 +23,7 @@ export const runRequest = z.strictObject({
 });
 
 const runQuery = wait.extend({
-  outputs: z.stringbool().default(false).meta({ description: "Add the outputs, by node" }),
+  outputs: queryBoolean.default(false).meta({ description: "Add the outputs, by node" }),
 });
 
 export const runRoutes = {

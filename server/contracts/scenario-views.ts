@@ -53,3 +53,11 @@ export function runStatus({ latestRun, nodes, frozen }: ScenarioSummary): RunSta
 
 /** The single status that the pages show for a scenario. */
 export const scenarioStatus = (scenario: ScenarioSummary) => planStatus(scenario) ?? runStatus(scenario);
+
+/** Copies that were rolled forward keep their names, so a list from several cycles must also show the cycles. */
+export const spansCycles = (scenarios: ScenarioSummary[]) =>
+  new Set(scenarios.map(({ cycle }) => cycle?.firstDay)).size > 1;
+
+/** The scenarios' names as the command line accepts them, with the cycle if that is needed to tell them apart. */
+export const commandLineNames = (scenarios: ScenarioSummary[]) =>
+  scenarios.map(({ name, cycle }) => (cycle && spansCycles(scenarios) ? `${name}@${cycle.firstDay}` : name));

@@ -1,10 +1,11 @@
 import { z } from "zod";
 import type { TableFormat } from "@/server/domain/definition";
+import { queryBoolean } from "./route";
 
 /** What `read` and `write` may hold for each format. As in Spark, a value may also be given as text. */
 
 const text = z.union([z.string(), z.number()], "Expected text.").transform(String);
-const flag = z.union([z.boolean(), z.stringbool()], "Expected true or false.");
+const flag = z.union([z.boolean(), queryBoolean], "Expected true or false.");
 const sign = z.string().length(1, "Expected one character.");
 const passed = z.union([z.string(), z.number(), z.boolean()], "Expected text, a number, true or false.");
 

@@ -23,9 +23,13 @@ import { memoizeByIdentity } from "./memoize";
  */
 
 const declared = new WeakMap<PipelineDef, PipelineDef>();
+const declaredNodes = new WeakMap<NodeDef, NodeDef>();
 const derived = memoizeByIdentity((_: PipelineDef) => new Map<string, PipelineDef>());
 
 export const declaredPipeline = (pipeline: PipelineDef) => declared.get(pipeline) ?? pipeline;
+
+/** For an adjusted table, the node that it adjusts. Any other node is returned unchanged. */
+export const declaredNode = (node: NodeDef) => declaredNodes.get(node) ?? node;
 
 export const takesRules = ({ type, format, adjusts }: NodeDef) => type === "table" && format !== "memory" && !adjusts;
 
@@ -86,6 +90,7 @@ function derive(pipeline: PipelineDef, ruled: NodeDef[]): PipelineDef {
     if (!ruled.includes(node)) return [node];
     const { name } = node;
     const adjusted = adjustedNode(node, written.has(name));
+    declaredNodes.set(adjusted, node);
     steps.set(name, stepFor(pipeline, node, adjusted));
     const rules: NodeDef = {
       name: rulesName(name),

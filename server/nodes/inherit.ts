@@ -1,3 +1,4 @@
+import type { NodeDef } from "@/server/domain/definition";
 import { numberOf, withNumber } from "@/server/domain/rules";
 import { listed } from "@/server/domain/wording";
 import type { Layer } from "./layers";
@@ -120,4 +121,19 @@ export function inherit(node: string, layers: Layer[], family: Family): MergedLa
     return `${earlier} and ${later} both change ${subject}. ${later} comes later, so it wins.`;
   });
   return { content, beneath, fields: [...fields.values()], rules: withDistinctNames([...rules.values()]), clashes };
+}
+
+/**
+ * With one frozen and one live parent, the frozen inputs win over those of a shared ancestor, which is easy to miss.
+ * `held` has its content from the frozen scenario, and `live` is what the shared ancestors set now.
+ */
+export function frozenInputNotes(node: NodeDef, held: MergedLayers, live: MergedLayers, family: Family): string[] {
+  const { giver, origin, content } = held.content as Content;
+  const note = (source: string) => `${family.nameOf(giver)} is frozen, so ${node.name} does not follow ${source}.`;
+  // What the frozen scenario set itself would win in any case.
+  if (origin === giver) return [];
+  const laterRule = live.rules.find((each) => !held.rules.some(({ id }) => id === each.id));
+  if (laterRule) return [note(family.nameOf(laterRule.giver))];
+  if (!live.content) return node.path ? [note(node.path)] : [];
+  return live.content.content.fingerprint === content.fingerprint ? [] : [note(family.nameOf(live.content.giver))];
 }

@@ -16,7 +16,7 @@ import type { ScenarioInPipeline } from "./approved-inputs";
 import { lineOf, type Member, readAncestors } from "./family";
 import { renamesIn } from "./former-names";
 import { currentNodeNames, type FreezeRecord, freezeOf, frozenOwner } from "./frozen";
-import { type Family, inherit, type MergedLayers } from "./inherit";
+import { type Family, frozenInputNotes, inherit, type MergedLayers } from "./inherit";
 import { type FrozenNode, frozenLayers, ownLayers, rulesIn } from "./layers";
 import { newVersion } from "./put-versions";
 import {
@@ -219,6 +219,12 @@ export async function withVariants(
       ),
     );
     const givers = ancestors.filter(({ id }) => !hidden.has(id));
+    // These would still reach the scenario through a parent that is not frozen.
+    const liveParents = givers.flatMap(({ frozen, parents }) => (frozen ? [] : parents));
+    const followed = new Set(
+      lineOf([...liveParents, ...(scenario.parents ?? []).filter((id) => hidden.has(id))], members),
+    );
+    const bypassed = ancestors.filter(({ id, frozen }) => hidden.has(id) && followed.has(id) && !frozen);
     for (const giver of givers)
       if (giver.frozen && !frozenNodes.has(giver.id))
         frozenNodes.set(giver.id, await frozenNodesOf(db, giver, pipeline));
@@ -231,6 +237,10 @@ export async function withVariants(
       const own = ownLayers(rowOf, { id: scenario.id, parents: scenario.parents ?? [] }, node, pipeline);
       if (layers.length + own.length === 0) continue;
       const found = inherit(node.name, [...layers, ...own], family);
+      if (bypassed.length > 0 && frozenNodes.has(found.content?.giver ?? "")) {
+        const live = bypassed.flatMap((each) => ownLayers(rowOf, each, node, pipeline));
+        found.clashes.push(...frozenInputNotes(node, found, inherit(node.name, live, family), family));
+      }
       slots.push([
         node.name,
         await slotWith(ctx, placed, node, slotOf(scenario, node, pipeline), found, family, rowOf),

@@ -92,7 +92,7 @@ export async function deleteScenario(ctx: Context, id: string, { variants }: { v
     const { name, cycle, primary, sweepId, frozen } = locked;
     if (frozen) {
       const isKept = (await tx.approval.count({ where: { scenarioId: id } })) > 0;
-      const why = isKept ? "It has been approved, so it cannot be deleted." : "Unfreeze it first.";
+      const why = isKept ? "It has been approved, so it stays frozen." : "Unfreeze it first.";
       throw new Refusal("frozen", `${name} is frozen, so it cannot be deleted. ${why}`);
     }
     if ((await tx.run.count({ where: { scenarioId: id, status: { in: ACTIVE } } })) > 0) {

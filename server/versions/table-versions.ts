@@ -2,6 +2,7 @@ import { rename } from "node:fs/promises";
 import type { Corrections } from "@/server/contracts/table-options";
 import { type NodeDef, storedFormat } from "@/server/domain/definition";
 import { messageOf, Refusal } from "@/server/domain/errors";
+import { declaredNode } from "@/server/domain/rule-steps";
 import type { Version } from "@/server/platform/database";
 import { hashOf } from "@/server/platform/hash";
 import { copyListed } from "@/server/store/copy-files";
@@ -155,10 +156,12 @@ export async function withTwin(
 /** The table in a version's or a source's files, read with the node's current settings. */
 export async function tableOf(
   tables: TableServices,
-  node: NodeDef,
+  holder: NodeDef,
   listing: Listing,
   version?: Pick<Version, "schema" | "rowCount">,
 ): Promise<Table> {
+  // A step without rules passes on the original files, which only the declared node's format and options can read.
+  const node = declaredNode(holder);
   const { of, readsAs, twin, typed, given, adjustment, editedFrom, ...schema } = (version?.schema ??
     {}) as VersionSchema;
   if (given || !version?.schema)

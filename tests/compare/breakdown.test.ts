@@ -171,7 +171,7 @@ def make(n):
   });
   expect((await ask([base, retyped])).summary).toMatch(/^X9 accounts for more than all/);
   expect((await ask([base, retyped], { where: { sku: "X9", wait: "03:00:00" } })).total).toEqual([0, 105]);
-  expect((await ask([base, large])).summary).toMatch(/^2024-01-01T00:00:00 accounts for 100%/);
+  expect((await ask([base, large])).summary).toMatch(/^2024-01-01 accounts for 100%/);
   expect(await ask([base, infinite])).toMatchObject({
     total: [10000, "Infinity"],
     summary: "The total of v is not a finite number.",

@@ -199,3 +199,22 @@ test("another dated input and a direct read of the file get warnings", async () 
     ],
   });
 });
+
+test.each([
+  ["a clean file", {}, (text) => text],
+  ["a file that needs cleaning", {}, (text) => `Orders\n\n${text.replaceAll(",", ";")}`],
+  ["a file that pandas reads", { read: { pandas: true } }, (text) => text],
+])("the actuals can be the input that is cut off: %s", async (_, more, written) => {
+  const rows = [1, 2, 3, 4].flatMap((month) => [`2026-0${month}-01,A,${10 * month}`, `2026-0${month}-01,B,5`]);
+  await r.define({
+    ...exactPipeline(
+      { monthly: { ...table, format: "csv", path: "monthly.csv", ...more }, forecast: table },
+      { predict: { python: "steps.py#from_file", inputs: ["monthly"], outputs: ["forecast"] } },
+    ),
+    "steps.py": `${STEPS}def from_file(monthly): return predict(monthly.assign(month=pd.to_datetime(monthly.month)))`,
+    "monthly.csv": written(["month,shop,units", ...rows].join("\n")),
+  });
+  const { result } = await ask({ ...QUESTION, time: "monthly.month", cutoffs: ["2026-03-31"] });
+  // For April, A is forecast at 25 and sells 40. B is forecast at 5 and sells 5.
+  expect([result.rows, result.wape]).toEqual([2, expect.closeTo(15 / 45, 10)]);
+});

@@ -27,6 +27,11 @@ test("the command line makes variants, edits their rules, sweeps and rolls them,
   expect(first.outputs.margin).toBe(180);
   expect((await json("run", "p", "--scenario", id, "--set", "prices.north=3")).outputs.margin).toBe(230);
   expect((await rookery("parents", id)).stdout).toContain("Base");
+  const dryRun = ["run", "p", "--scenario", id, "--dry-run"];
+  expect(new Set((await json(...dryRun)).tasks.map(({ action }) => action))).toEqual(new Set(["reuse"]));
+  expect((await rookery(...dryRun, "--set", "cost=1")).stderr).toContain("cannot take --set");
+  const { rows } = await json("breakdown", "prices", base, id, "--measure", "price", "--by", "region,shop");
+  expect(Object.keys(rows[0].group)).toEqual(["region", "shop"]);
 
   const sweep = await json("sweep", "p", "--scenario", id, "--vary", "prices.north=1,2");
   expect(sweep.scenarios.map(({ outputs }) => outputs.margin)).toEqual([130, 180]);

@@ -7,7 +7,7 @@ import { parse } from "yaml";
 import { packageDir } from "@/bin/bootstrap.mjs";
 import { projectSchema } from "@/server/contracts/project-file";
 import { command } from "../support/command";
-import { Folder } from "../support/folder";
+import { Folder, pipeline } from "../support/folder";
 import { test } from "../support/tiers";
 
 function folderWith(files = {}) {
@@ -86,4 +86,13 @@ def wrapped(anything): ...
     "rookery.yaml:10:12: t.sql uses :m, which matches none of its value inputs (n).",
     expect.stringMatching(/^rookery.yaml:11:12: broken.py cannot be parsed, at line 2/),
   ]);
+});
+
+test("check warns about an input whose file does not exist", async () => {
+  const csv = (path: string) => ({ type: "table", format: "csv", path });
+  const nodes = { lost: csv("nope.csv"), here: csv("here.csv"), later: csv("days/*.csv"), out: csv("out.csv") };
+  const tasks = { t: { sql: "t.sql", engine: "duckdb", inputs: ["lost", "here", "later"], outputs: ["out"] } };
+  const folder = folderWith({ ...pipeline(nodes, tasks), "t.sql": "FROM here", "here.csv": "a\n1" });
+  const { exitCode, stderr } = await command(folder, ["check"]);
+  expect([exitCode, stderr.match(/\w+ reads .*/g)]).toEqual([0, ["lost reads nope.csv, which does not exist."]]);
 });

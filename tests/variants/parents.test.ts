@@ -129,6 +129,14 @@ test("a frozen parent gives what it was frozen with, also beside a live sibling"
     [sibling, plan],
   ])
     expect(await margin(await variant("Both", parents))).toBe(451);
+  const mixed = await variant("Mixed", [plan, sibling]);
+  const notesOf = async (scenario, node) => (await scenario.node(node)).clashes;
+  expect([await notesOf(mixed, "prices"), await notesOf(mixed, "growth"), await notesOf(whatIf, "prices")]).toEqual([
+    ["Plan is frozen, so prices does not follow Base."],
+    undefined,
+    undefined,
+  ]);
+  expect(await notesOf(mixed, "options")).toEqual(["Plan is frozen, so options does not follow options.json."]);
   expect(await refusalOf(setRules(plan, []))).toMatch(/^409 frozen/);
 });
 

@@ -326,3 +326,22 @@ open(sys.argv[1], "w").write(str(prices.groupBy().sum("price").first()[0]))`,
     PRICES.replaceAll(",", ";"),
   ]);
 });
+
+test("explain sums a column of a CSV input that has rules on one side only", async () => {
+  const r = await rookery(priceFiles());
+  const { base, variant, setRules } = varying(r);
+  const root = await base();
+  const child = await variant("North", [root]);
+  await setRules(child, [north()]);
+  for (const each of [root, child]) await each.complete();
+  const sumOf = async (scenario) => (await scenario.rows("prices")).reduce((sum, { price }) => sum + price, 0);
+  const { result } = await studying(r).ask({
+    kind: "explain",
+    scenario: root.id,
+    other: child.id,
+    output: "prices.price",
+  });
+  const [before, after] = [await sumOf(root), await sumOf(child)];
+  expect(after).toBeGreaterThan(before);
+  expect(result).toMatchObject({ base: before, other: after, parts: { "prices.north": after - before } });
+});
