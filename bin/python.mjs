@@ -134,10 +134,18 @@ export async function ensureEnvironment(cacheDir, name, title, requirements) {
     await rm(home, { recursive: true, force: true });
     await run(["venv", home]);
     await run(["pip", "install", "--python", python, UNCOMPRESSED_SPARK, ...requirements]);
-    // Precompile, since tasks write no bytecode. Skip libraries' tests (most of their source), and ignore compile
-    // errors.
-    const compile = ["-m", "compileall", "-q", "-j", "0", "-x", "/site-packages/.*/tests/", join(home, "lib")];
-    await runQuietly(python, compile, { cwd: cacheDir }).catch(() => {});
+    await runQuietly(python, precompileArguments(join(home, "lib")), { cwd: cacheDir }).catch(() => {});
   });
   return home;
+}
+
+/**
+ * Python's arguments for compiling the packages in a folder, which is needed because tasks write no bytecode. It skips
+ * the libraries' tests, which are about half of their source. Callers ignore a failure, since some packages ship files
+ * that do not compile.
+ * @param {string} folder
+ */
+export function precompileArguments(folder) {
+  const tests = `^${folder.replace(/[\\^$.*+?()[\]{}|]/g, "\\$&")}/.*/tests/`;
+  return ["-I", "-m", "compileall", "-qq", "-j", "0", "-x", tests, folder];
 }

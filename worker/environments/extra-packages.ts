@@ -51,10 +51,11 @@ export async function extraPackages(
   await withInstallLock(installer, `Installing ${label}`, `${home}.lock`, async () => {
     if (existsSync(folder)) return;
     // Keep uv's output out of the task's log.
-    const { uv } = await installTools(cacheDir, cacheDir, label, { ...installer, print() {} });
+    const { uv, precompile } = await installTools(cacheDir, cacheDir, label, { ...installer, print() {} });
     const draft = join(home, "draft");
     await rm(draft, { recursive: true, force: true });
-    await uv(["pip", "install", "--python", python, "--target", draft, "--compile-bytecode", ...packages]);
+    await uv(["pip", "install", "--python", python, "--target", draft, ...packages]);
+    await precompile(python, draft);
     await rename(draft, folder);
   });
   return folder;

@@ -72,7 +72,12 @@ export async function installRequirements(
 ): Promise<void> {
   const { settings, projectDir } = scope;
   const toolchain = toolchainOf(scope);
-  const { uv, uvSilently, ask, about } = await installTools(settings.cacheDir, projectDir, label, installer);
+  const { uv, uvSilently, ask, about, precompile } = await installTools(
+    settings.cacheDir,
+    projectDir,
+    label,
+    installer,
+  );
   /** Returns the file as a URL, since uv splits some options at spaces. */
   async function listFile(name: string, lines: string[]): Promise<string> {
     await writeFile(join(home, name), lines.join("\n"));
@@ -83,7 +88,7 @@ export async function installRequirements(
   const excluded = [...brought, ...(own?.packages ?? []).map((name) => name.replace(/(-.*|\.egg-info)$/, ""))];
   const [buildLimits, implied]: [string[], string[]] = [[], []];
   const pipInstall = async (more: string[], constraints: string[]) => [
-    ...["pip", "install", "--python", python, "--compile-bytecode"],
+    ...["pip", "install", "--python", python],
     ...["--build-constraints", await listFile("building.txt", buildLimits)],
     ...["--excludes", await listFile("excludes.txt", excluded)],
     ...["--constraints", await listFile("constraints.txt", [...asPins(resolved), ...constraints])],
@@ -148,5 +153,6 @@ export async function installRequirements(
   await addSiteFolders(site, [...(own?.folders ?? []), ...(version[1] === ours.version[1] ? ours.folders : [])]);
   await writeFile(join(home, "bin", "spark-submit"), sparkSubmitScript(toolchain, python), { mode: 0o755 });
   if (own || (await readdir(site)).some((name) => RUNNER_DEPENDENCIES.test(name))) await fitRunner(limits);
+  await precompile(python, site);
   await writeFile(marker, site);
 }

@@ -1,6 +1,6 @@
 import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
-import { findUv } from "@/bin/python.mjs";
+import { findUv, precompileArguments } from "@/bin/python.mjs";
 import { clipped } from "@/server/domain/wording";
 import { type Installer, runStep } from "./install";
 
@@ -51,6 +51,8 @@ export async function installTools(cacheDir: string, cwd: string, label: string,
     ask,
     uv: (args: string[]) => run(uv, args, withProgress(installer, label)),
     uvSilently: (args: string[]) => run(uv, args, silent),
+    precompile: (python: string, folder: string) =>
+      run(python, precompileArguments(folder), silent).catch(() => installer.signal.throwIfAborted()),
     about: (python: string) => ask<{ version: [number, number]; folders: string[] }>(python, ["-c", ABOUT]),
   };
 }
