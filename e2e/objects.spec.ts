@@ -53,7 +53,7 @@ test("figures and objects are shown and compared, and a value stays exact throug
   await expect(field("options")).toHaveValue('{"height":2.0,"id":4611686018427387905}');
   await field("options").fill('{"height":5.0,"id":4611686018427387905}');
   await field("options").blur();
-  await expect(page.getByText("In place of options.json")).toBeVisible();
+  await expect(page.getByText("Instead of options.json")).toBeVisible();
   await button("Run").click();
   await expect(status).toContainText(/completed/i);
   expect((await api.getNode({ id: second, node: "seen" })).value.given).toBe(

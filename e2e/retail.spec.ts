@@ -28,7 +28,7 @@ wape = (past.units_x - past.units_y).abs().sum() / past.units_y.sum()
 print(json.dumps([len(orders), margin("2026-12-31", 1), margin("2026-12-31", 1.05), margin("2027-01-31", 1), wape]))`;
 
 base("a team plans January, and rolls the plan into February @long", async ({ page }) => {
-  base.setTimeout(600_000);
+  base.setTimeout(1_200_000);
   const folder = new Folder({}, "retail");
   const server = await started(folder, ["--port", "0", "--no-prewarm"]);
   const api = createClient(server.url);
@@ -39,7 +39,8 @@ base("a team plans January, and rolls the plan into February @long", async ({ pa
     (await page.screenshot({ path: join(packageDir, "docs", "images", `retail-${name}.png`) }));
   async function run(): Promise<number> {
     await button("Run").click();
-    await expect(status).toHaveText("Completed");
+    // The first run installs scikit-learn and starts Spark, while other suites use the machine.
+    await expect(status).toHaveText("Completed", { timeout: 480_000 });
     const { value } = await api.getNode({ id: idInAddress(), node: "margin" });
     await expect(outputs).toContainText(Math.round(value).toLocaleString("en-US"));
     return value;

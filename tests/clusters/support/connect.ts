@@ -48,6 +48,8 @@ export async function startConnect(token: string) {
     "connect.authenticate.token": token,
     "ui.port": web,
     "local.dir": dir,
+    // Spark caches models in a fixed subfolder of this, which another user of the machine may own.
+    "driver.extraJavaOptions": `-Djava.io.tmpdir="${dir}"`,
     "python.task.killTimeout": "200ms",
   };
   const program = toolchain.sparkVersion.startsWith("3.") ? await serverOfSpark3(dir) : SERVER;
