@@ -1,7 +1,6 @@
 import { join } from "node:path";
-import { expect } from "vitest";
+import { expect, test } from "vitest";
 import { unadoptedProject } from "../support/adopting";
-import { test } from "../support/tiers";
 
 /** A small project, read by the Kedro that set-up installed. tests/long/adopt-*.test.ts compare runs with Kedro's and Taipy's own. */
 
@@ -25,7 +24,7 @@ def register_pipelines():
 `,
 });
 
-test("adopting a Kedro project writes only rookery.yaml, and a what-if leaves its own files alone @long", async () => {
+test("adopting a Kedro project writes only rookery.yaml, and a what-if leaves its own files alone", async () => {
   const before = r.contents();
   const { exitCode, stdout } = await r.adopt(...KEDRO);
   expect([exitCode, stdout]).toEqual([0, expect.stringContaining("with default (1 task)")]);
