@@ -8,7 +8,8 @@ import type { Defer } from "./lifetime";
 /** Serves the API without the pages, on a free loopback port. Returns the URL. */
 export async function serveApiAlone(ctx: Context, defer: Defer): Promise<string> {
   const server = createServer(
-    { requestTimeout: 0 },
+    // The client shares this process. After a long pause, a keep-alive timer would close a connection just as it is reused.
+    { requestTimeout: 0, keepAliveTimeout: 0 },
     getRequestListener(createApi(ctx), { overrideGlobalObjects: false }),
   );
   defer(() => server.close().closeAllConnections());
