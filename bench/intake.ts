@@ -73,7 +73,8 @@ const UPLOADS = [
 
 /** Prints the time of a second read, so that importing the reader's libraries is not counted. */
 const PANDAS_READ = `import sys, time, pandas as pd
-read = getattr(pd, "read_" + sys.argv[1])
+options = {"json": {"lines": True}, "excel": {"engine": "calamine"}}.get(sys.argv[1], {})
+read = lambda path: getattr(pd, "read_" + sys.argv[1])(path, **options)
 read(sys.argv[2])
 began = time.perf_counter()
 read(sys.argv[2])

@@ -70,7 +70,7 @@ export async function pages(): Promise<void> {
     const [one, other] = sweep.scenarios.map(({ id }) => id);
     const browser = await openBrowser();
     const places = [
-      ["the dashboard", "/", "tbody a", 1000],
+      ["the Scenarios page", "/", "tbody a", 1000],
       ["a scenario", `/scenarios/${one}`, "body:has(dd) [data-box]", 1000],
       ["a sweep", `/sweeps/${sweep.id}`, "tbody a", 1000],
       ["a comparison", `/compare?id=${one}&id=${other}`, "tbody td", 1000],
