@@ -72,13 +72,14 @@ const UPLOADS = [
 ] as const;
 
 /** Prints the time of a second read, so that importing the reader's libraries is not counted. */
-const PANDAS_READ = `import sys, time, pandas as pd
+const PANDAS_READ = `import os, sys, time, pandas as pd
 options = {"json": {"lines": True}, "excel": {"engine": "calamine"}}.get(sys.argv[1], {})
 read = lambda path: getattr(pd, "read_" + sys.argv[1])(path, **options)
 read(sys.argv[2])
 began = time.perf_counter()
 read(sys.argv[2])
-print((time.perf_counter() - began) * 1000)`;
+print((time.perf_counter() - began) * 1000, flush=True)
+os._exit(0)  # PyArrow can abort during a normal exit.`;
 const TO_WORKBOOK = "import sys, pandas as pd; pd.read_parquet(sys.argv[1]).to_excel(sys.argv[1], index=False)";
 
 /** An upload and its first page, against pandas reading the same file. Each round has different data. */
