@@ -6,12 +6,9 @@ import { activity } from "./run-resources";
 
 const inRun = { runId: z.string(), scenarioId: z.string() };
 
-const computationId = z
-  .string()
-  .optional()
-  .meta({
-    description: "The event is sent for the first 20 jobs that wait for this computation, but applies to all of them",
-  });
+const computationId = z.string().optional().meta({
+  description: "The event is sent for the first 20 jobs that wait for this computation, but applies to all of them",
+});
 
 export const event = z
   .discriminatedUnion("type", [

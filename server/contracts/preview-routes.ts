@@ -8,11 +8,9 @@ const page = z.enum(["scenario", "report"]);
 
 const preview = z
   .object({
-    outputs: z
-      .record(z.string(), json)
-      .meta({
-        description: "The outputs by node, as for a run. A table or a file has only its rowCount and sizeBytes",
-      }),
+    outputs: z.record(z.string(), json).meta({
+      description: "The outputs by node, as for a run. A table or a file has only its rowCount and sizeBytes",
+    }),
     nodes: z.array(node).optional().meta({ description: "With `page`: every node, as it would be after the run" }),
     contents: z
       .record(z.string(), content)

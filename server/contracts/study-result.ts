@@ -26,12 +26,10 @@ const backtest = {
   horizons: z
     .array(score.extend({ horizon: z.int() }))
     .meta({ description: "1 is the first period after the cut-off" }),
-  series: z
-    .array(score.extend({ group: values }))
-    .meta({
-      description:
-        "Scores for each group of the `by` columns other than the date. Only the 1,000 with the largest errors",
-    }),
+  series: z.array(score.extend({ group: values })).meta({
+    description:
+      "Scores for each group of the `by` columns other than the date. Only the 1,000 with the largest errors",
+  }),
   actuals: overTime,
 };
 
@@ -51,11 +49,9 @@ export const studyResult = z
         high: z.number().nullable(),
         lowValue: json,
         highValue: json,
-        span: z
-          .number()
-          .meta({
-            description: "The spread between the lowest and the highest output among the two ends and the base",
-          }),
+        span: z.number().meta({
+          description: "The spread between the lowest and the highest output among the two ends and the base",
+        }),
         isBaseOutside: z.boolean().optional().meta({ description: "The base's value is not within the input's range" }),
       }),
     ),
@@ -97,11 +93,9 @@ export const studyResult = z
     between: z
       .array(z.object({ trial: z.int(), values, output: z.number() }))
       .meta({ description: "seek, if it passed the target without meeting it: the closest trials below and above" }),
-    feasible: z
-      .boolean()
-      .meta({
-        description: "optimize: whether any trial met the constraints. If not, `trial` is the one that came nearest",
-      }),
+    feasible: z.boolean().meta({
+      description: "optimize: whether any trial met the constraints. If not, `trial` is the one that came nearest",
+    }),
   })
   .partial();
 
