@@ -2,7 +2,7 @@ import { type ClientOptions, withClient } from "@/cli/run/connect";
 import { fileToSend, newFile, saveDownload } from "@/cli/run/save-download";
 import { gridText, plain, print } from "@/cli/terminal";
 import type { Comparison } from "@/server/contracts/reports";
-import { commandLineNames, planStatus } from "@/server/contracts/scenario-views";
+import { commandLineNames, planStatus, spansCycles } from "@/server/contracts/scenario-views";
 
 type Filters = {
   search?: string;
@@ -24,6 +24,7 @@ export function list({
 }: ClientOptions & Filters): Promise<number> {
   return withClient(options, {}, async (client) => {
     const page = await client.listScenarios({ query: { search, pipeline: name, status, tag, approved, limit } });
+    const showsCycles = spansCycles(page.items);
     const rows = page.items.map((each) => [
       each.id,
       each.pipeline,
@@ -31,17 +32,9 @@ export function list({
       each.name,
       each.tags.join(", "),
       planStatus(each) ?? "",
-      each.cycle?.firstDay ?? "",
+      ...(showsCycles ? [each.cycle?.firstDay ?? ""] : []),
     ]);
-    const headings = [
-      "id",
-      "pipeline",
-      "last run",
-      "name",
-      "tags",
-      "plan",
-      page.items.some(({ cycle }) => cycle) ? "cycle" : "",
-    ];
+    const headings = ["id", "pipeline", "last run", "name", "tags", "plan", ...(showsCycles ? ["cycle"] : [])];
     print(options.json, page, () => gridText([headings, ...rows], 60));
     return 0;
   });
