@@ -2,6 +2,7 @@ import { prefixed } from "@/worker/spark-settings/conf";
 import type { Backend, Cluster } from "./backend";
 import { type HttpOptions, ifAbsent, requestJson, requestText, withFailover } from "./http";
 import { submitToCluster } from "./submit-to-cluster";
+import { withContainerCause } from "./yarn-diagnostics";
 
 type App = { id: string; state: string; finalStatus: string; diagnostics?: string; queue: string };
 type Attempts = { appAttempts?: { appAttempt?: { nodeHttpAddress?: string; containerId?: string }[] } };
@@ -52,7 +53,9 @@ export function yarn(cluster: Cluster): Backend {
       if (app.state === "RUNNING") return { state: "running", url };
       if (!ENDED.includes(app.state)) return { state: "waiting", reason: `Waiting in YARN's queue ${app.queue}`, url };
       if (app.finalStatus === "SUCCEEDED") return { state: "succeeded", url };
-      return { state: "failed", reason: app.diagnostics?.trim().split("\n")[0] || app.finalStatus, url };
+      const diagnostics = app.diagnostics?.trim() ?? "";
+      const summary = diagnostics.split("\n")[0] || app.finalStatus;
+      return { state: "failed", reason: withContainerCause(summary, diagnostics), url };
     },
     async logs({ id }) {
       const { appAttempts } = await apps<Attempts>(`/${id}/appattempts`);

@@ -7,6 +7,7 @@ import { logger } from "@/server/platform/logger";
 import { runnerDir } from "@/server/platform/runner-dir";
 import type { Settings } from "@/server/platform/settings";
 import { PROCESS_PREFIX } from "@/server/store/process-prefix";
+import { withContainerCause } from "@/worker/clusters/yarn-diagnostics";
 import { type ForkRequest, PythonHost } from "@/worker/hosts/python-host";
 import { lastMeaningfulOutput } from "@/worker/task/python-report";
 import { describeExit, type Exit, untilAborted } from "@/worker/task/task-process";
@@ -189,7 +190,8 @@ export class Driver {
       task.print(`${messageOf(error)}\n`);
       if (!(await this.isResponding())) throw await this.describeLoss();
       const cause = [...messageOf(error).matchAll(/^(?:Caused by)?: (.+)/gm)].at(-1)?.[1] ?? messageOf(error);
-      throw new TaskFailure({ code: "task_failed", message: `Spark did not start: ${cause}` });
+      const message = `Spark did not start: ${withContainerCause(cause, messageOf(error))}`;
+      throw new TaskFailure({ code: "task_failed", message });
     }
   }
 

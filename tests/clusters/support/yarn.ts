@@ -27,6 +27,9 @@ export async function startYarn() {
     "yarn.nodemanager.vmem-check-enabled": false,
     "yarn.nodemanager.pmem-check-enabled": false,
     "yarn.nodemanager.disk-health-checker.enable": false,
+    // A NodeManager still checks its disks once at startup, and by default rejects one that is more than 90% full.
+    "yarn.nodemanager.disk-health-checker.max-disk-utilization-per-disk-percentage": 100,
+
     "yarn.nodemanager.resource.memory-mb": 16_384,
     "yarn.nodemanager.env-whitelist": "JAVA_HOME,PATH,LANG,SPARK_LOCAL_IP,SPARK_HOME",
     "hadoop.tmp.dir": dir,
