@@ -1,3 +1,4 @@
+import { StringDecoder } from "node:string_decoder";
 import { withLock } from "@/bin/lock.mjs";
 import type { Activity } from "@/server/contracts/run-resources";
 import { describeExit, startProcess, taskEnv, untilAborted } from "@/worker/task/task-process";
@@ -19,9 +20,12 @@ export async function runStep(
   explain: (output: string) => string,
 ): Promise<string> {
   let tail = "";
+  // A chunk may end in the middle of a character.
+  const decoder = new StringDecoder();
   const output = (chunk: Buffer) => {
-    tail = (tail + chunk).slice(-TAIL_CHARACTERS);
-    installer.print(String(chunk));
+    const text = decoder.write(chunk);
+    tail = (tail + text).slice(-TAIL_CHARACTERS);
+    installer.print(text);
   };
   const started = startProcess(file, args, { cwd, env: taskEnv(env), output });
   const exit = await untilAborted(installer.signal, started.exited, started.stop);

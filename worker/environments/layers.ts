@@ -15,8 +15,10 @@ export function installFailure(label: string, cause: string): string {
 }
 
 /** Turns uv's output into the job's "waiting for" status. */
-function withProgress(installer: Installer, label: string): Installer {
+export function withProgress(installer: Installer, label: string): Installer {
   let total = "";
+  // uv writes each line in several pieces, which may arrive separately.
+  let unfinished = "";
   function stageOf(line: string): string | undefined {
     total = /^Resolved (\d+ packages?)/.exec(line)?.[1] ?? total;
     const withTotal = (stage: string) => [total, stage].filter(Boolean).join(", ");
@@ -27,10 +29,9 @@ function withProgress(installer: Installer, label: string): Installer {
     ...installer,
     print(text) {
       installer.print(text);
-      const stage = text
-        .split("\n")
-        .flatMap((line) => stageOf(line.trim()) ?? [])
-        .at(-1);
+      const lines = (unfinished + text).split("\n");
+      unfinished = lines.pop() ?? "";
+      const stage = lines.flatMap((line) => stageOf(line.trim()) ?? []).at(-1);
       if (stage) installer.report({ waitingFor: `Installing ${label} (${stage})` });
     },
   };
