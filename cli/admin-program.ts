@@ -10,7 +10,7 @@ const allProjects = () => new Option("--all-projects", "remove its limit").confl
 /** The commands for administering a shared Rookery. */
 export function addAdminCommands(program: Command, exitWith: ExitWith): void {
   const access = () => import("./commands/access");
-  const token = program.command("token").description("make, list, change and revoke API tokens");
+  const token = program.command("token").description("create, list, change and revoke API tokens");
   asClient(token, "create", "print a new bearer token")
     .addOption(role().makeOptionMandatory())
     .addOption(only())
@@ -26,7 +26,7 @@ export function addAdminCommands(program: Command, exitWith: ExitWith): void {
     .argument("<id>")
     .action(async (id, options) => exitWith((await access()).tokens.revoke(id, options)));
 
-  const user = program.command("user").description("make, list, change and remove accounts");
+  const user = program.command("user").description("create, list, change and remove accounts");
   const ofUser = (name: "add" | "link" | "change" | "remove", description: string) =>
     asClient(user, name, description)
       .argument("<email>")
@@ -51,13 +51,13 @@ export function addAdminCommands(program: Command, exitWith: ExitWith): void {
     .action(async (name, options) => exitWith((await access()).moved.confirm(name, options)));
 
   asClient(program, "audit", "print the audit trail, newest first")
-    .option("--actor <text>", "only what was done by someone with this in their name")
-    .option("--limit <n>", "how many entries at most", wholeNumber(1, 1000), 100)
+    .option("--actor <text>", "only the entries whose author's name contains this")
+    .option("--limit <n>", "the maximum number of entries", wholeNumber(1, 1000), 100)
     .action(async (options) => exitWith((await access()).audit(options)));
   onFolder(program, "backup", "write the database and the store to one file, also while Rookery runs")
     .argument("<file>", "it must not exist yet")
     .action(async (file, options) => exitWith((await import("./commands/backup")).backup(file, options)));
-  onFolder(program, "restore", "fill a new data folder from a backup")
+  onFolder(program, "restore", "restore a backup into a new data folder")
     .argument("<file>")
     .action(async (file, options) => exitWith((await import("./commands/backup")).restore(file, options)));
 }

@@ -27,6 +27,6 @@ export function addPlanCommands(program: Command, exitWith: (ending: Promise<num
   asClient(program, "comment", "comment on a scenario or, without a text, print its comments")
     .argument("<id>")
     .argument("[text]")
-    .option("--node <name>", "the node that it is about")
+    .option("--node <name>", "the node that the comment refers to")
     .action(async (id, text, options) => exitWith((await plans()).comment(id, text, options)));
 }

@@ -24,7 +24,7 @@ export function buildProgram(exitWith: (code: Promise<number>) => Promise<void>,
     .description("start the database, the pages and a worker, until Ctrl-C")
     .argument("[dir]", DIR)
     .option("--port <n>", "the port to serve on; 0 takes any free one", wholeNumber(0, 65535), 3000)
-    .option("--host <host>", "the address to serve on. Any but loopback turns sign-in on", "127.0.0.1")
+    .option("--host <host>", "the address to serve on. Any address other than loopback turns sign-in on", "127.0.0.1")
     .option("--edit", "let admins change the project from the pages. In a folder without a project, create one")
     .option("--no-worker", "serve only the pages and the API, for workers that are started on their own")
     .addOption(dataDir())
@@ -152,7 +152,7 @@ export function buildProgram(exitWith: (code: Promise<number>) => Promise<void>,
       "leave out the values of this column that are missing from a scenario; may be repeated",
       collect,
     )
-    .option("--limit <n>", "how many groups at most", wholeNumber(1, MAX_GROUPS), 50)
+    .option("--limit <n>", "the maximum number of groups", wholeNumber(1, MAX_GROUPS), 50)
     .action(async (node, ids, options) =>
       exitWith((await import("./commands/breakdown")).breakdown(node, ids, options)),
     );
@@ -209,7 +209,7 @@ export function buildProgram(exitWith: (code: Promise<number>) => Promise<void>,
     .option("--prefix <text>", "begin each pipeline's name with this, to serve several projects together")
     .option("--verify", "run the project in its framework and in Rookery, both on copies, and compare every output")
     .option("--yes", "do not ask before running what may write outside the copy")
-    .option("--force", "replace a file that is there already")
+    .option("--force", "replace an existing file")
     .action(async (dir, options) => exitWith((await import("./commands/adopt")).adopt(dir, options)));
   program
     .command("schema")

@@ -13,7 +13,7 @@ export function addVariantCommands(program: Command, exitWith: (ending: Promise<
   asClient(program, "parents", "print the scenarios that a scenario follows, or replace them")
     .argument("<id>")
     .argument("[parents...]", "the new parents, in order")
-    .option("--none", "let it follow no scenario")
+    .option("--none", "remove all of its parents")
     .action(async (id, parents, options) => exitWith((await variants()).parents(id, parents, options)));
   asClient(program, "roll", "copy a scenario and its variants into another cycle, on today's data")
     .argument("<id>")

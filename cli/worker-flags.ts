@@ -18,7 +18,8 @@ export type WorkerFlags = {
 const ROUNDS_IN_A_LEASE = 6;
 
 function addLabel(label: string, others: string[]): string[] {
-  if (!WORKER_LABEL.test(label)) throw new InvalidArgumentError("A label holds up to 40 letters, digits, _ and -.");
+  if (!WORKER_LABEL.test(label))
+    throw new InvalidArgumentError("A label may contain up to 40 letters, digits, _ and -.");
   return [...new Set([...others, label])];
 }
 

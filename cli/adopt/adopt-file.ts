@@ -31,7 +31,7 @@ export async function adoptFile(given: string, options: Options, scratch: string
   const kind = { ".ipynb": "notebook", ".py": "submit" }[extname(file)];
   if (!kind) throw new Refusal("invalid_request", `${file} is neither a notebook nor a Python script.`);
   if (existsSync(join(dir, PROJECT_FILE)) && !options.force)
-    throw new Refusal("conflict", `${join(dir, PROJECT_FILE)} is there already. Add --force to replace it.`);
+    throw new Refusal("conflict", `${join(dir, PROJECT_FILE)} already exists. Add --force to replace it.`);
   const code = kind === "notebook" ? readNotebook(dir, file).code : readFileSync(join(dir, file), "utf8");
   await requireConsent(
     `This runs ${file} once on a copy of its folder, to see what it reads and writes. Whatever it writes by an absolute path, or to a database or a bucket, is written for real.`,

@@ -54,7 +54,7 @@ export async function ownEnvironment(dir: string, framework?: Framework, named?:
   if (named)
     throw new Refusal(
       "not_found",
-      `${named} is no Python of 3.10 or later${framework ? ` with ${FRAMEWORK_NAMES[framework]}` : ""}.`,
+      `${named} is not Python 3.10 or later${framework ? ` with ${FRAMEWORK_NAMES[framework]}` : ""}.`,
     );
   return undefined;
 }

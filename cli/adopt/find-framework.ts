@@ -32,7 +32,7 @@ export function findFramework(dir: string): Framework {
   throw new Refusal(
     "not_found",
     inner
-      ? `${dir} is no Kedro project, but ${join(dir, inner, "..")} is. Adopt that folder.`
+      ? `${dir} is not a Kedro project, but ${join(dir, inner, "..")} is. Adopt that folder.`
       : `${dir} is neither a Kedro project, whose pyproject.toml has [tool.kedro], nor a Taipy app that configures a scenario. To adopt a notebook or a Spark script, name that file.`,
   );
 }

@@ -129,8 +129,8 @@ export async function proposeNodes({ code, tables, mirror, dir, reads, before }:
     const shown = relative(copy, path);
     if (read.includes(path) || (await wasAddedTo(realOf(path), path, changed))) {
       notes.push({
-        what: `It ${read.includes(path) ? "both reads and writes" : "adds to"} ${shown}, so that is no node, and every scenario changes the project's own.`,
-        advice: "Have it write a whole file of its own.",
+        what: `It ${read.includes(path) ? "both reads and writes" : "adds to"} ${shown}, so that file is not a node, and every scenario changes the project's own copy.`,
+        advice: "Change it to write a separate, complete file.",
       });
       continue;
     }
@@ -140,7 +140,7 @@ export async function proposeNodes({ code, tables, mirror, dir, reads, before }:
     if (!APPENDS.test(code) || (await list(realOf(path)))?.sizeBytes) continue;
     (nodes.get(name) as YamlTree).set("publish", "never");
     notes.push({
-      what: `It may add to ${shown}. A run would replace all that it holds, so the output ${name} is not written to its path.`,
+      what: `It may add to ${shown}. A run would replace its whole content, so the output ${name} is not written to its path.`,
       advice: "If the code writes it whole, remove publish: never from that node.",
     });
   }

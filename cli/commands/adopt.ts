@@ -37,7 +37,7 @@ async function writeOrCompareFile(dir: string, name: string, adopted: AdoptedPro
     if (hazards.length > 0) console.log();
   }
   if (present && !options.force) {
-    console.log("It was left as it is. Edit it, or add --force to replace it.");
+    console.log("It was not changed. Edit it, or add --force to replace it.");
     return "left";
   }
   const comment = `Adopted from ${name}. Edit it freely: \`rookery adopt\` then shows how the project differs.`;

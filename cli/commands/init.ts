@@ -27,7 +27,7 @@ export async function init(dir: string, { example }: { example: string }): Promi
     (name) => !LEFT_OUT.includes(name) && existsSync(join(target, name)),
   );
   if (taken.length > 0)
-    throw new Refusal("conflict", `${target} has ${listed(taken)} already, and was left untouched. Name a new folder.`);
+    throw new Refusal("conflict", `${target} has ${listed(taken)} already, so nothing was changed. Name a new folder.`);
 
   await cp(source, target, { recursive: true, filter: (path) => !LEFT_OUT.includes(basename(path)) }).catch((error) => {
     throw new Refusal("conflict", `${target} cannot be written: ${error.message}.`);
@@ -39,7 +39,7 @@ export async function init(dir: string, { example }: { example: string }): Promi
   await writeFile(join(target, SCHEMA_FILE), projectSchema());
   if (!existsSync(join(target, ".gitignore"))) await writeFile(join(target, ".gitignore"), ".rookery/\n.env\n.env.*\n");
   console.log(
-    `Made a project in ${target}. Start it with: rookery start ${/^[\w./-]+$/.test(dir) ? dir : JSON.stringify(dir)}`,
+    `Created a project in ${target}. Start it with: rookery start ${/^[\w./-]+$/.test(dir) ? dir : JSON.stringify(dir)}`,
   );
   return 0;
 }

@@ -50,8 +50,8 @@ export async function checkOut(root: string, ref: string, scratch: string): Prom
   ];
   const notes = [
     isBehind.failed &&
-      `${ref} lacks commits of the live project, so their effect shows as undone. Merge them into it first.`,
-    isEdited.failed && `The live project has uncommitted edits that ${ref} lacks, so their effect shows as undone.`,
+      `${ref} is missing commits of the live project, so they appear as reverted. Merge them into it first.`,
+    isEdited.failed && `The live project has uncommitted edits that ${ref} lacks, so they appear as reverted.`,
   ];
   return { dir, notes: notes.filter((note) => note !== false) };
 }

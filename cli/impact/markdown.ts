@@ -36,8 +36,8 @@ function pipelineNotes({
     addedNodes.length > 0 && `Added: ${listed(addedNodes)}.`,
     removedNodes.length > 0 && `Removed: ${listed(removedNodes)}.`,
     hasOtherRequirements && "Its requirements have changed.",
-    refused.length > 0 && `Refused, for writing outside the store or having no output: ${listed(refused)}.`,
-    skipped.length > 0 && `Not run, for following a refused task: ${listed(skipped)}.`,
+    refused.length > 0 && `Not run, because they write outside the store or have no output: ${listed(refused)}.`,
+    skipped.length > 0 && `Not run, because they depend on such a task: ${listed(skipped)}.`,
   ];
   return notes.flatMap((note) => (note ? `- **${text(name)}**: ${text(note)}` : []));
 }

@@ -75,7 +75,7 @@ export async function readAssignments(
       if (node.type === "object" || node.type === "figure")
         throw new Refusal(
           "invalid_value",
-          `${name} is ${node.type === "object" ? "an" : "a"} ${node.type}, which only the project can give.`,
+          `${name} is ${node.type === "object" ? "an" : "a"} ${node.type}, which only the project can provide.`,
         );
       if (!path) throw new Refusal("invalid_value", `${name} is a ${node.type}. Give it a file, as ${name}=@path.`);
       assignments.files.push({ node: name, name: basename(path), path, content: await openAsBlob(path) });

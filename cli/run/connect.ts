@@ -45,7 +45,7 @@ export async function connectOrStart<T>(
       defer(lock.release);
       return ways.own();
     }
-    if (!waited) console.error(`Waiting for process ${lock.holder}, which has the data folder …`);
+    if (!waited) console.error(`Waiting for process ${lock.holder}, which is using the data folder …`);
     await sleep(200);
   }
 }

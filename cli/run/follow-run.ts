@@ -63,7 +63,7 @@ export async function followRun(client: Client, id: string, show = onStandardErr
         if (Date.now() - heardAtMs > PATIENCE_MS)
           throw new Refusal(
             "unavailable",
-            `Rookery has stopped answering. The run ${id} goes on when it is started again.`,
+            `Rookery has stopped answering. The run ${id} continues when Rookery is restarted.`,
           );
       });
       if (run) heardAtMs = Date.now();

@@ -129,7 +129,7 @@ export async function startPostgres(dataDir: string): Promise<EmbeddedPostgres> 
   await server;
   async function keepUp(): Promise<void> {
     for (await (await server).exited; !isStopping; await (await server).exited) {
-      logger.warn({ logFile }, "Postgres ended, and is started again.");
+      logger.warn({ logFile }, "Postgres has stopped, and is being restarted.");
       server = launchPatiently(Number.POSITIVE_INFINITY);
     }
   }

@@ -12,7 +12,7 @@ export function refuseMalformed({ code }: NodeJS.ErrnoException, socket: Duplex)
   if (!socket.writable || !code?.startsWith("HPE_")) return void socket.destroy();
   const [status, refusal] =
     code === "HPE_HEADER_OVERFLOW"
-      ? [431, { code: "too_large", message: "A request's address and headers may be 16 KiB in all." }]
+      ? [431, { code: "too_large", message: "A request's URL and headers may be at most 16 KiB together." }]
       : [400, { code: "invalid_request", message: "This is not a valid HTTP request." }];
   const body = JSON.stringify(refusal);
   const headers = ["connection: close", "content-type: application/json", `content-length: ${body.length}`];

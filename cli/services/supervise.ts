@@ -60,7 +60,7 @@ export function supervise(name: "web" | "worker", settings: Settings, options: o
       if (stopping) return;
       if (!wasReady)
         return reject(new Refusal("unavailable", `The ${name} process did not start: its error is above.`));
-      if (!asked) logger.warn(`The ${name} process ended (${signal ?? `code ${exitCode}`}), and is started again.`);
+      if (!asked) logger.warn(`The ${name} process ended (${signal ?? `code ${exitCode}`}), and is being restarted.`);
       pause = setTimeout(() => start(resolve, reject), RESTART_PAUSE_MS);
     });
   });

@@ -13,7 +13,7 @@ const SESSION_DAYS = 14;
 export const withProviderTimeout = <T>(call: Promise<T>) =>
   pTimeout(call, {
     milliseconds: 2 * PROVIDER_WITHIN_MS,
-    message: new Refusal("unavailable", "The sign-in provider does not answer."),
+    message: new Refusal("unavailable", "The sign-in provider is not responding."),
   });
 
 /**

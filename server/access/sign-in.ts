@@ -125,7 +125,7 @@ export async function beginOidc(ctx: Context, visitor: Visitor): Promise<{ url: 
   const { url = "" } = await forwardCookies(
     visitor,
     call,
-    new Refusal("unavailable", "No sign-in provider is set, or it does not answer."),
+    new Refusal("unavailable", "No sign-in provider is configured, or it is not responding."),
   );
   return { url };
 }

@@ -39,7 +39,7 @@ export async function createToken(
   { name, role, only }: { name: string; role: Role; only?: string[] | null },
 ) {
   if (!allows(caller.role, role))
-    throw new Refusal("forbidden", `A token cannot outrank you, and your role is ${caller.role}.`);
+    throw new Refusal("forbidden", `A token cannot have a higher role than yours, which is ${caller.role}.`);
   const secret = newSecret("rookery");
   const onlyProjects = await storableLimit(ctx, only);
   const token = await ctx.db.token.create({

@@ -55,7 +55,7 @@ export async function addUser(
   const data = { email, name: email, role, onlyProjects: await storableLimit(ctx, only) };
   const [user] = await ctx.db.user.createManyAndReturn({ data, skipDuplicates: true });
   if (!user)
-    throw new Refusal("conflict", `${email} has an account already. Change its role, or make a new link for it.`);
+    throw new Refusal("conflict", `${email} already has an account. Change its role, or create a new link for it.`);
   return { ...userView(user), link: await newLink(ctx, user) };
 }
 
@@ -70,7 +70,7 @@ function keepingAnAdmin({ db }: Context, id: string, change: (tx: Transaction) =
     const before = userView(await findUser(tx, id));
     const changed = await change(tx);
     if (isServerAdmin(before) && !(await hasServerAdmin(tx)))
-      throw new Refusal("conflict", `${before.email} is the only admin of all projects. Make another first.`);
+      throw new Refusal("conflict", `${before.email} is the only admin of all projects. Add another admin first.`);
     await notify(tx, { type: "access" });
     return userView(changed);
   });

@@ -32,7 +32,7 @@ export function foreignRequest(
   if (!host || !isOurs(host, signIn)) {
     return new Refusal(
       "foreign_request",
-      "Rookery does not answer to this name. Use the address that it printed or, behind a proxy, set ROOKERY_URL.",
+      "Rookery does not accept this host name. Use the address that it printed or, behind a proxy, set ROOKERY_URL.",
     );
   }
   const isForeign = origin

@@ -93,7 +93,7 @@ async function jsonBody(request: Request, schema: z.ZodType, { root, exactAt = [
 export async function readRequest(route: Route, request: Request): Promise<{ query: unknown; body: unknown }> {
   const url = new URL(request.url);
   // Postgres cannot even compare text that contains a NUL.
-  if (url.pathname.includes("%00")) throw new Refusal("not_found", "No id or name holds a NUL character.");
+  if (url.pathname.includes("%00")) throw new Refusal("not_found", "An id or a name cannot contain a NUL character.");
   const names = Object.keys(route.headers?.shape ?? {});
   if (route.headers)
     validated(

@@ -80,7 +80,7 @@ async function unpack(bytes: Bytes, folder: string): Promise<ArchiveManifest> {
   await feed().catch((error) => {
     throw error instanceof Refusal
       ? error
-      : refuse(problem ?? `it is damaged, or no gzipped tar (${messageOf(error)})`);
+      : refuse(problem ?? `it is damaged, or is not a gzipped tar file (${messageOf(error)})`);
   });
   if (problem) throw refuse(problem);
 
@@ -198,7 +198,7 @@ export function importScenario(ctx: Context, bytes: Bytes): Promise<{ id: string
       }
       if (node.name !== entry.name) notes.push(`${entry.name} has been renamed to ${node.name} here.`);
       if (entry.isObject || node.type === "object") {
-        notes.push(`${entry.name} was left out: an object's pickle is code. Run the scenario to make it again.`);
+        notes.push(`${entry.name} was left out: loading a pickle can run code. Run the scenario to compute it again.`);
         await rm(join(folder, "data", entry.name), { recursive: true, force: true });
         continue;
       }
@@ -239,7 +239,7 @@ export function importScenario(ctx: Context, bytes: Bytes): Promise<{ id: string
       const content = await withDeclaredColumns(ctx, node, await draftOf(ctx, folder, node, entry));
       history.push(storablePut({ owner: draft.row.id, node: node.name, isOverride: false, content }));
       notes.push(
-        `${node.name} is as the scenario's answers had it. A later edit of it, which had not been run, is in its history.`,
+        `${node.name} has the value that the answers were computed with. A later edit, which had not been run, is in its history.`,
       );
     }
     const tableNamed = (name: string) =>
@@ -256,7 +256,7 @@ export function importScenario(ctx: Context, bytes: Bytes): Promise<{ id: string
     for (const put of rulesFrom(manifest.laterRules).filter(({ version }) => version)) {
       history.push(put);
       notes.push(
-        `${put.node} has the rules that the scenario's answers had. Later ones, which had not been run, are in its history.`,
+        `${put.node} has the rules that the answers were computed with. Later ones, which had not been run, are in its history.`,
       );
     }
     for (const entry of manifest.adjusted ?? []) {

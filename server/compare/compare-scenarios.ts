@@ -23,7 +23,7 @@ export async function openComparable(ctx: Context, ids: string[]): Promise<[Open
   if (stranger)
     throw new Refusal(
       "invalid_request",
-      `${first.scenario.name} and ${stranger.scenario.name} are of different pipelines, so they cannot be compared.`,
+      `${first.scenario.name} and ${stranger.scenario.name} belong to different pipelines, so they cannot be compared.`,
     );
   return [first, ...others];
 }
@@ -50,7 +50,7 @@ function notesOn({ name, nodes }: ScenarioSummary, leftOut: string[], results: R
     changed.length > 0 && `${name} is shown as it ran. Since then, ${listed(changed)} changed.`,
     ...namesOf(({ ranWith }) => ranWith?.isGone).map((node) => `In ${name}, ${goneText(node)}.`),
     mixed.length > 0 &&
-      `The stale answers of ${name} came from an earlier ${listed(mixed)} than the one shown. Run it again to bring them together.`,
+      `The stale answers of ${name} came from an earlier ${listed(mixed)} than the one shown. Run it again to update them.`,
     results.some(({ key }) => key.startsWith(IMPORTED_KEY)) &&
       `The answers of ${name} were imported, and not computed here. The inputs that it shares with other scenarios are shown as they are today.`,
     leftOut.length > 0 && `${name} also has ${listed(leftOut)}, which the other scenarios' pipeline does not.`,

@@ -6,7 +6,7 @@ import { durationMs } from "@/server/domain/duration";
 
 export const name = z
   .string()
-  .regex(/^[A-Za-z][\w-]{0,99}$/, "A name starts with a letter and holds only letters, digits, _ and -.")
+  .regex(/^[A-Za-z][\w-]{0,99}$/, "A name starts with a letter and contains only letters, digits, _ and -.")
   .refine((text) => !(text in Object.prototype), "This name is reserved. Choose another.");
 export const text = z.string().min(1, "It may not be empty.");
 export const scalar = z.union([z.string(), z.number(), z.boolean()], "Expected text, a number, true or false.");
@@ -34,7 +34,7 @@ export const env = z.record(
     .string()
     .regex(
       /^(?!ROOKERY_)[A-Za-z_]\w*$/,
-      "A variable's name holds letters, digits and _, and does not start with ROOKERY_.",
+      "A variable's name contains only letters, digits and _, and does not start with ROOKERY_.",
     ),
   scalar.transform(String),
 );

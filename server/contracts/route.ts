@@ -39,7 +39,7 @@ export const label = (maxLength: number) =>
     .trim()
     .min(1, "It may not be empty")
     .max(maxLength)
-    .refine((text) => !/[\p{Cc}\p{Cs}]/u.test(text), "It may not hold control characters");
+    .refine((text) => !/[\p{Cc}\p{Cs}]/u.test(text), "It may not contain control characters");
 export const count = (max: number) => z.coerce.number().int().min(0).max(max);
 export const offset = count(Number.MAX_SAFE_INTEGER).default(0);
 /** OpenAPI describes this as any string, so the examples show which ones are meant. */

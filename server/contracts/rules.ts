@@ -22,7 +22,7 @@ export const where = z
   .optional()
   .meta({ description: "By column: a value, a list, or {min, max} with both ends included" });
 
-export const ruleName = label(60).refine((name) => !/[./]/.test(name), "It may not hold a dot or a slash");
+export const ruleName = label(60).refine((name) => !/[./]/.test(name), "It may not contain a dot or a slash");
 
 export const rule = z
   .strictObject({

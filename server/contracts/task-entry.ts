@@ -15,7 +15,7 @@ const pythonEntry = z
 export const task = z.strictObject({
   ...labels,
   group: text.optional(),
-  worker: z.string().regex(WORKER_LABEL, "A label holds up to 40 letters, digits, _ and -.").optional(),
+  worker: z.string().regex(WORKER_LABEL, "A label may contain up to 40 letters, digits, _ and -.").optional(),
   submit: text.optional(),
   class: z
     .string()

@@ -111,7 +111,7 @@ function found(node: NodeDef, whole: GivenValue | undefined, key: string) {
   const place = locate(text, key);
   if (place) return place;
   const known = leavesOf(text).map(([each]) => each);
-  const advice = known.length > 0 ? `It has ${clipped(listed(known), 300)}` : "It is no object with keys";
+  const advice = known.length > 0 ? `It has ${clipped(listed(known), 300)}` : "It is not an object with keys";
   throw new Refusal("invalid_value", `${node.name} has no key "${key}". ${advice}.`);
 }
 

@@ -41,7 +41,7 @@ export const writesOwnFiles = (task: TaskDef, node: NodeDef) =>
 export function whyNotAtPath(task: TaskDef, path: string): string | undefined {
   if (task.spark && placementOf(task, task.spark).backend !== "local") return "it runs on a cluster";
   if (isS3(path)) return "that path is in S3";
-  if (isUri(path)) return "that is no file";
+  if (isUri(path)) return "that is not a file";
   return path.startsWith("/") ? "that path is absolute" : undefined;
 }
 
@@ -74,12 +74,12 @@ export function unreachableNodes(pipeline: PipelineDef, task: TaskDef): string[]
       .filter(({ name, format }) => !sparkFileNodes(task).includes(name) && !bound.includes(name) && format !== "hive")
       .flatMap((node) => {
         if (!node.path)
-          return `${task.file} has no way to reach its input ${node.name}. ${advice(node, ", or give it the path that the script reads")}`;
+          return `${task.file} cannot read its input ${node.name}. ${advice(node, ", or give it the path that the script reads")}`;
         if (node.format === "iceberg")
           return `${task.file} is not given ${node.name}, which has no files. ${advice(node, "")}`;
         const why = isElsewhere(node);
         return why
-          ? `${task.file} gets only what lies at ${node.path}, never a scenario's own ${node.name}, since ${why}. ${advice(node, "")}`
+          ? `${task.file} gets only the file at ${node.path}, never a scenario's own ${node.name}, since ${why}. ${advice(node, "")}`
           : [];
       }),
     ...outputs
@@ -89,7 +89,7 @@ export function unreachableNodes(pipeline: PipelineDef, task: TaskDef): string[]
           node.path || (dataKind(node) === "table" && isInCatalog(node))
             ? ""
             : ", or give it the path that the script writes";
-        return `${task.file} has no way to reach its output ${node.name}. ${advice(node, more)}`;
+        return `${task.file} cannot write its output ${node.name}. ${advice(node, more)}`;
       }),
   ];
 }

@@ -16,7 +16,7 @@ export function parseNotebook(text: string): NotebookCell[] {
   try {
     notebook = JSON.parse(asStrictJson(text.replace(/^\uFEFF/, "")));
   } catch {
-    throw new Error(/^<{7} /m.test(text) ? "it has the marks of a merge conflict" : "it is not valid JSON");
+    throw new Error(/^<{7} /m.test(text) ? "it contains merge conflict markers" : "it is not valid JSON");
   }
   if (!Array.isArray(notebook?.cells))
     throw new Error(

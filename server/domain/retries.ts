@@ -27,7 +27,7 @@ export function afterLoss(task: TaskDef, losses: number): RetryDecision {
   const lost = (message: string) => ({ error: { code: "worker_lost" as const, message } });
   if (hasSideEffects(task) && losses > (task.retries ?? 0)) {
     return lost(
-      `The worker stopped while ${task.name} ran. It acts outside the store, so it is not repeated unasked: check what it did, then run it again.`,
+      `The worker stopped while ${task.name} ran. It acts outside the store, so it is not retried automatically: check what it did, then run it again.`,
     );
   }
   if (losses < MAX_LOSSES) return { pauseMs: 0 };

@@ -25,7 +25,7 @@ export function sweptValues(node: NodeDef, given: GivenValue[] | SweepRange): Gi
   // Allow for rounding, so that 0.1 to 0.3 in steps of 0.1 reaches its end and does not contain 0.30000000000000004.
   const count = Math.floor(span / step + 1e-9) + 1;
   if (!(count >= 1))
-    throw new Refusal("invalid_value", `The range of ${node.name} has an end that is no ${node.type}.`);
+    throw new Refusal("invalid_value", `The range of ${node.name} has an end that is not a valid ${node.type}.`);
   if (count > MAX_SWEEP) throw tooMany(count);
   const tidy = (value: number) =>
     Number.isInteger(value)

@@ -43,7 +43,7 @@ async function place(opened: OpenedSource, draft: string, name: string): Promise
   }
   throw new Refusal(
     "conflict",
-    `data/${name} is there already, and a node reads it. Delete that node, or rename your file.`,
+    `data/${name} already exists, and a node reads it. Delete that node, or rename your file.`,
   );
 }
 

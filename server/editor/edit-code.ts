@@ -25,7 +25,7 @@ const NOT_THE_PROJECTS = ["**/{node_modules,site-packages,venv,__pycache__}/**"]
 export function codePath(opened: OpenedSource, name: string): string {
   const path = editablePath(opened, name);
   if (SOURCE_NAME.test(name) && SOURCE_NAME.test(path)) return path;
-  throw new Refusal("forbidden", `The editor opens only code, and ${name} is none by its ending.`);
+  throw new Refusal("forbidden", `The editor opens only code, and ${name} does not have the extension of a code file.`);
 }
 
 export async function checkSource(

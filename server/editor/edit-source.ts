@@ -82,10 +82,7 @@ function requireStillValid(opened: OpenedSource, text: string): void {
     if ("problems" in after && "project" in before) {
       const where = overlay ? `With ${overlay.file} laid over it, this` : "This";
       const problems = after.problems.map(overlay ? formatProblem : ({ line, message }) => `Line ${line}: ${message}`);
-      throw new Refusal(
-        "invalid_value",
-        [`${where} would be a mistake, so nothing was saved.`, ...problems].join("\n"),
-      );
+      throw new Refusal("invalid_value", [`${where} would be invalid, so nothing was saved.`, ...problems].join("\n"));
     }
     // Otherwise a user could make the inspector show any file, by naming it in the YAML.
     for (const file of "project" in after && !overlay ? namedFiles(after.project.pipelines) : [])
@@ -157,7 +154,8 @@ function stepsOf(entry: unknown, dotted: string, before: string[] = []): string[
   const keys = parts.map((_, n) => parts.slice(0, n + 1).join("."));
   const isSetting = before.at(-2) === "spark" && DOTTED.includes(before.at(-1) ?? "");
   const key = isSetting ? dotted : (keys.findLast((each) => valueAt(entry, [each]) !== undefined) ?? keys[0] ?? "");
-  if (key === "" || key === "__proto__") throw new Refusal("invalid_request", `set: "${dotted}" is no path to a key.`);
+  if (key === "" || key === "__proto__")
+    throw new Refusal("invalid_request", `set: "${dotted}" is not a path to a key.`);
   return key === dotted
     ? [...before, key]
     : stepsOf(valueAt(entry, [key]), dotted.slice(key.length + 1), [...before, key]);

@@ -53,7 +53,10 @@ export function editablePath({ projectDir, dataDir }: EditorRoots, name: string)
 function bytesAt(path: string): Buffer | undefined {
   const stats = statSync(path, { throwIfNoEntry: false });
   if (stats && (!stats.isFile() || stats.size > MAX_TEXT_BYTES))
-    throw new Refusal("too_large", `${basename(path)} is no file of up to ${formatBytes(MAX_TEXT_BYTES)}.`);
+    throw new Refusal(
+      "too_large",
+      `${basename(path)} is not a file, or is larger than ${formatBytes(MAX_TEXT_BYTES)}.`,
+    );
   return stats && readFileSync(path);
 }
 
@@ -64,7 +67,7 @@ export function readText(path: string): TextFile {
   try {
     return { text: new TextDecoder(markedEncoding(bytes), { fatal: true }).decode(bytes), revision: sha256(bytes) };
   } catch {
-    throw new Refusal("unreadable_data", `${basename(path)} is not UTF-8 text, and saving it would spoil it.`);
+    throw new Refusal("unreadable_data", `${basename(path)} is not UTF-8 text, and saving it would corrupt it.`);
   }
 }
 

@@ -40,7 +40,7 @@ export async function advanceJobs(
  */
 export function advanceSoon(ctx: Context, { ready, hasOtherResults }: OperationResult): void {
   advanceJobs(ctx, ready, { queriesResults: hasOtherResults }).catch((error) =>
-    logger.info(error, "A run is left to the workers"),
+    logger.info(error, "Could not advance a run, so a worker will continue it"),
   );
 }
 

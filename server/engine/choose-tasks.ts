@@ -87,7 +87,7 @@ export async function chooseTasks(
     only === "stale"
       ? "Nothing is stale"
       : only === "failed"
-        ? "The last run left nothing undone"
+        ? "The last run has no unfinished tasks"
         : "No task lies there";
   throw new Refusal("conflict", `${why}, so there is nothing to run.`);
 }

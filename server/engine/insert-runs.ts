@@ -14,7 +14,7 @@ import type { Submission } from "./prepare-submission";
  */
 export type RunFlags = { force?: boolean; background?: boolean; isSwept?: boolean; isInternal?: boolean };
 
-export const INPUT_DELETED_MESSAGE = "An input was cleared away just as the run was submitted. Run it again.";
+export const INPUT_DELETED_MESSAGE = "An input was cleaned up just as the run was submitted. Run it again.";
 
 function jobsOf({ pipeline, tasks, code, absent }: Submission, runId: string, pins: Hashes, isInternal: boolean) {
   const supplied = producers(tasks);

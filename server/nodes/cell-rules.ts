@@ -93,7 +93,10 @@ export async function cellRules(
   function cellOf(name: string, given: GivenValue): Json {
     const value = plainValue(given);
     if (isTruncatedCell(value))
-      throw new Refusal("invalid_value", `The value for ${name} is a cell that was cut for display. Send it whole.`);
+      throw new Refusal(
+        "invalid_value",
+        `The value for ${name} is a cell that was shortened for display. Send the complete value.`,
+      );
     if (!isNumeric(columnNamed(table, name)) || typeof value !== "string") return value;
     const text = plainNumber(value, displayOf(node, name));
     return String(Number(text)) === text && Number.isFinite(Number(text)) ? Number(text) : text;

@@ -152,7 +152,7 @@ function refuseObject({ name, type }: NodeDef): void {
   if (type === "object")
     throw new Refusal(
       "invalid_value",
-      `${name} is an object, and its pickle is code, so only the project can give it one.`,
+      `${name} is a Python object, and loading a pickle can run code, so only the project can provide it.`,
     );
 }
 
@@ -234,6 +234,6 @@ export function requireUploadable(node: NodeDef): void {
   if (!takesUpload(node))
     throw new Refusal(
       "invalid_value",
-      `${node.name} is a ${node.format ?? node.type} node, which one file cannot stand in for.`,
+      `${node.name} is a ${node.format ?? node.type} node, which cannot be replaced by one file.`,
     );
 }

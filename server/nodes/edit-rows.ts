@@ -40,7 +40,7 @@ async function editedVersion(ctx: Context, base: OpenNode, given: KeyedEdit): Re
   if (base.rules)
     throw new Refusal(
       "conflict",
-      `${node.name} has rules and no primary_key, so an edited cell could not be found again beneath them. Add a rule that sets the cell, or give the node a primary_key.`,
+      `${node.name} has rules and no primary_key, so an edited cell could not be matched to its original row. Add a rule that sets the cell, or give the node a primary_key.`,
     );
   const table = await tableIn(ctx, base);
   const write = (path: string) => editTable(table, given as TableEdit, path, (column) => displayOf(node, column));

@@ -86,7 +86,7 @@ export async function locateFiles(ctx: Context, { open, node, isFilled, version 
     if (isPointer(version))
       throw new Refusal(
         "conflict",
-        `${node.name} has changed or gone since the scenario read it. It was too large to copy, or in S3, so that content cannot be read any more.`,
+        `${node.name} has changed or been removed since the scenario read it. It was too large to copy, or in S3, so that content cannot be read any more.`,
       );
     throw new Refusal(
       "conflict",

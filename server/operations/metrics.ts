@@ -24,8 +24,8 @@ export function openMetrics(ctx: Context): () => Promise<Response> {
     buckets: BUCKETS,
   });
   const depth = new Gauge(about("queue_depth", "Computations that wait for a worker"));
-  const age = new Gauge(about("queue_oldest_seconds", "The age of the oldest computation that waits"));
-  const running = new Gauge(about("computations_running", "Computations that a worker has in hand"));
+  const age = new Gauge(about("queue_oldest_seconds", "The age of the oldest waiting computation"));
+  const running = new Gauge(about("computations_running", "Computations that a worker is running"));
   const active = new Gauge(about("runs_active", "Runs that have not ended"));
   const workers = new Gauge(about("workers", "Workers that are alive"));
   const drivers = new Gauge(about("spark_drivers", "Warm Spark drivers", "state"));

@@ -32,7 +32,7 @@ async function unpack(file: string, folder: string): Promise<BackupIndex> {
     maxDecompressionRatio: Number.POSITIVE_INFINITY,
   });
   const index = backupIndex.safeParse(JSON.parse(await readFile(join(folder, INDEX), "utf8").catch(() => "null"))).data;
-  if (!index) throw new Error("it is no backup of Rookery, or one of a newer release");
+  if (!index) throw new Error("it is not a Rookery backup, or is from a newer release");
   const listing = await list(join(folder, "store"));
   if (listing?.files.length !== index.files) throw new Error("some of its files are missing");
   await flush(listing);

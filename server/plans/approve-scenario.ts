@@ -44,7 +44,7 @@ async function refuseUnapprovable(ctx: Context, examined: ExaminedScenario): Pro
   if (today && !today.pipeline)
     throw new Refusal(
       "conflict",
-      `The pipeline ${scenario.pipelineName} is not in the project now, so nothing of it can be approved.`,
+      `The pipeline ${scenario.pipelineName} is not in the project now, so its scenarios cannot be approved.`,
     );
   if (today) await ctx.workspace.runnable(scenario.pipelineName);
   await refuseUnauthorised(ctx, ctx.db, examined);

@@ -25,7 +25,9 @@ export class Outbox {
       this.next = undefined;
       while ((await this.db.$queryRaw<{ more: boolean }[]>`SELECT engine_relay() AS more`)[0]?.more);
     });
-    this.running = this.next.catch((error) => logger.debug(error, "Events are left for the next relay"));
+    this.running = this.next.catch((error) =>
+      logger.debug(error, "Could not relay events, so they will be sent next time"),
+    );
     return this.next;
   }
 

@@ -37,7 +37,7 @@ export function connectServer(master: string, caFile?: string): ConnectServer {
   if (!url?.hostname || url.pathname.length > 1 || pairs.some((pair) => !/^[\w-]+=/.test(pair)))
     throw new Refusal(
       "invalid_project",
-      `${address} is no Spark Connect address. Write it as sc://host:15002/;token=…;use_ssl=true.`,
+      `${address} is not a Spark Connect address. Write it as sc://host:15002/;token=…;use_ssl=true.`,
     );
   const entries = pairs.map((pair) => [
     pair.slice(0, pair.indexOf("=")),

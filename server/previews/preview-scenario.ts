@@ -30,7 +30,9 @@ export async function previewScenario(
   } finally {
     // Send the response first.
     setImmediate(() =>
-      dropPreview(ctx, holderId).catch((error) => logger.info(error, "A preview is left for housekeeping to drop")),
+      dropPreview(ctx, holderId).catch((error) =>
+        logger.info(error, "Could not remove a preview, so housekeeping will do it"),
+      ),
     );
   }
 }

@@ -55,7 +55,7 @@ function optionsOf(entry: TableEntry, side: "read" | "write", report: ReportMist
 
 function checkValue(node: NodeDef, writer: string | undefined, report: ReportMistake): void {
   if (node.min !== undefined && node.max !== undefined && node.min > node.max) {
-    report(["min"], `min is above max, so ${node.name} could hold nothing. Swap them.`);
+    report(["min"], `min is above max, so ${node.name} has no valid value. Swap them.`);
     return;
   }
   const advice = (value: unknown) => (node.type === "string" && typeof value !== "string" ? " Put it in quotes." : "");

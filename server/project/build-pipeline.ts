@@ -69,7 +69,7 @@ export function buildPipeline(
     const cycle = order.cycle.join(" → ");
     report(
       ["tasks", order.cycle[0] ?? ""],
-      `These tasks form a cycle: ${cycle}. ${"sorted" in byData ? "A check names a table that is made only later. Put the check on that one." : "Remove one of the links between them."}`,
+      `These tasks form a cycle: ${cycle}. ${"sorted" in byData ? "A check refers to a table that is computed later. Put the check on that one." : "Remove one of the links between them."}`,
     );
   }
   const { title, description, frequency } = entry;

@@ -47,7 +47,7 @@ export function applyPublishRules(
     if (why)
       report(
         ["nodes", node.name, "publish"],
-        `${node.name} ${why}, so every run of ${task.name} writes it, and publish: ${rule} cannot hold that back. Give the node publish: always, or make it a file that is replaced whole.`,
+        `${node.name} ${why}, so every run of ${task.name} writes it, and publish: ${rule} cannot prevent that. Give the node publish: always, or make it a file that is replaced whole.`,
       );
   }
 }

@@ -50,7 +50,7 @@ export function linkTask(task: TaskDef, nodes: NodeDef[], writers: Map<string, s
   for (const name of fileNodes.filter((each) => among(nodes, [each]).length === 0 || task.outputs.includes(each)))
     report(
       ["spark"],
-      `spark.files names "${name}", which is no input of this pipeline. ${suggest(
+      `spark.files names "${name}", which is not an input of this pipeline. ${suggest(
         name,
         nodes.map((node) => node.name),
       )}`,
@@ -85,7 +85,7 @@ export function linkTask(task: TaskDef, nodes: NodeDef[], writers: Map<string, s
     refuse(
       "outputs",
       outputs.find(isObject),
-      "is a Python object, which only a python or pyspark function, or a notebook, can make",
+      "is a Python object, which only a python or pyspark function, or a notebook, can create",
     );
     refuse(
       "outputs",
@@ -98,7 +98,7 @@ export function linkTask(task: TaskDef, nodes: NodeDef[], writers: Map<string, s
     refuse(
       "outputs",
       outputs.find(({ type }) => type === "model"),
-      "is a Spark ML model, which only a task on Spark can make",
+      "is a Spark ML model, which only a task on Spark can create",
     );
   }
   if (task.kind === "notebook")
@@ -128,11 +128,11 @@ export function linkEach(task: TaskDef, nodes: NodeDef[], report: ReportMistake)
   for (const { name, type, format, from, inPlace } of among(nodes, task.outputs)) {
     if (type !== "table")
       refuse(
-        `${name} is no table, so its partitions have no union. Give a table, and make ${name} from that in another task.`,
+        `${name} is not a table, so its partitions cannot be combined. Return a table, and compute ${name} from that in another task.`,
       );
     else if (format === "memory" || from || inPlace)
       refuse(
-        `${name} is ${format === "memory" ? "never stored" : "changed as a DeltaTable"}, so it cannot be put together from partitions.`,
+        `${name} is ${format === "memory" ? "never stored" : "changed as a DeltaTable"}, so it cannot be assembled from partitions.`,
       );
   }
 }

@@ -67,7 +67,7 @@ function syntaxMessage(error: YAMLError, line: string): string {
   if (error.code === "TAB_AS_INDENT") return "YAML does not allow tabs as indentation. Use spaces.";
   if (line.includes("\u00a0"))
     return "This line has a no-break space, as text from a web page often does. Type a plain one.";
-  if (line.startsWith("```")) return "This is a code fence, and no part of the YAML. Remove it.";
+  if (line.startsWith("```")) return "This is a Markdown code fence, which is not part of the YAML. Remove it.";
   if (error.code === "RESOURCE_EXHAUSTION") return `${error.message}.`;
   if (error.code === "DUPLICATE_KEY") return "This key appears twice. Remove or rename one.";
   const advice = /[[,]\s*[^\s"']*\$\{/.test(line)

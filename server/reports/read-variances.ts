@@ -51,7 +51,7 @@ export async function readVariances(
     } catch (error) {
       // The report is still usable without this table.
       if (!(error instanceof Refusal))
-        logger.warn({ cause: messageOf(error) }, "A report goes without a variance table");
+        logger.warn({ cause: messageOf(error) }, "A report's variance table could not be computed, and was left out");
     }
   }
   return found;

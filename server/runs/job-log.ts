@@ -46,6 +46,10 @@ export async function jobLog(
 export async function jobNotebook(ctx: Context, id: string): Promise<Readable> {
   const attempt = (await findJob(ctx, id)).attempts.at(-1);
   const file = attempt && (await ctx.store.fetchPath(ctx.store.notebookFile(attempt.id)));
-  if (!file) throw new Refusal("not_found", "This job has run no notebook, to its end or to a cell that failed.");
+  if (!file)
+    throw new Refusal(
+      "not_found",
+      "This job has no executed notebook. One is saved when the last cell has run, or when a cell fails.",
+    );
   return createReadStream(file.path);
 }

@@ -59,7 +59,10 @@ export async function saveSequence(
 export async function deleteSequence(ctx: Context, pipelineName: string, name: string): Promise<PipelineDetail> {
   const { count } = await ctx.db.sequence.deleteMany({ where: { pipelineName, name } });
   if (count === 0)
-    throw new Refusal("not_found", `There is no saved sequence ${name}. One from the YAML is removed there.`);
+    throw new Refusal(
+      "not_found",
+      `There is no saved sequence ${name}. To remove a sequence that is defined in the YAML, edit that file.`,
+    );
   return getPipeline(ctx, pipelineName);
 }
 

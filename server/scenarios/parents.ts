@@ -147,7 +147,7 @@ export async function transferToVariants(
   if (!isAgreed)
     throw new Refusal(
       "conflict",
-      `${listed(children.map(({ name }) => name))} ${children.length > 1 ? "follow" : "follows"} ${leaving.name}. Delete ${children.length > 1 ? "them" : "it"} first, or give variants=keep to hand its values and rules down.`,
+      `${listed(children.map(({ name }) => name))} ${children.length > 1 ? "follow" : "follows"} ${leaving.name}. Delete ${children.length > 1 ? "them" : "it"} first, or give variants=keep to copy its values and rules to its variants.`,
     );
   await tx.$executeRaw`SELECT engine_lock_scenarios(${descendants.map(({ id }) => id)}::text[])`;
   const before = await inputsOf(ctx, tx, open, descendants);

@@ -30,7 +30,7 @@ async function unmatchedIn(ctx: Context, id: string): Promise<RollForwardResult[
         found.push({
           scenario,
           node,
-          message: `The rules of ${node} meet today's rows only when ${scenario.name} runs. Its answers then warn of any that match none.`,
+          message: `The rules of ${node} are applied to today's rows only when ${scenario.name} runs. Its answers then warn of any that match none.`,
         });
     } catch (error) {
       if (!(error instanceof Refusal)) throw error;

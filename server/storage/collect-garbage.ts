@@ -129,7 +129,7 @@ export async function collectGarbage(
     const [lock] = await tx.$queryRaw<
       { isFree: boolean }[]
     >`SELECT pg_try_advisory_xact_lock(${STORE_LOCK}::bigint) AS "isFree"`;
-    if (!lock?.isFree) throw new Refusal("conflict", "A backup is being made. Clean up when it has ended.");
+    if (!lock?.isFree) throw new Refusal("conflict", "A backup is in progress. Clean up when it has finished.");
     const unused = await (dryRun ? findUnused : lockUnused)(tx, new Date(nowMs - keptMs));
     const [kept, released] = [await entriesOf(tx, unused, false), await entriesOf(tx, unused, true)];
     const manifests = await classifyParts(tx, { before: new Date(nowMs - keptMs), unused, kept, released, dryRun });

@@ -32,11 +32,12 @@ export function checkRequest(request: StudyRequest): void {
     if (!isGiven && owners[kind]) throw refuse(`${key}: It is missing, and ${kind} needs it.`);
   }
   const count = Object.keys(inputs).length;
-  if (kind === "explain" && count > 0) throw refuse("inputs: explain takes those in which the two scenarios differ.");
+  if (kind === "explain" && count > 0)
+    throw refuse("inputs: explain uses the inputs in which the two scenarios differ, so leave this out.");
   if (kind === "backtest" && (count > 0 || trials > 0))
     throw refuse(`${count > 0 ? "inputs" : "trials"}: backtest varies no input, and has one trial for each cut-off.`);
   if (kind !== "explain" && kind !== "backtest" && count === 0)
-    throw refuse("inputs: Name at least one input, with how it is to vary.");
+    throw refuse("inputs: Name at least one input and its distribution.");
   if (count > MAX_STUDY_INPUTS) throw refuse(`inputs: A study may vary ${MAX_STUDY_INPUTS} at most.`);
   if (new Set(by).size < by.length) throw refuse("by: Name each column only once.");
   if (by.length > 0 && trials > MAX_BAND_TRIALS)

@@ -102,7 +102,7 @@ export async function designStudy(ctx: Context, request: StudyRequest): Promise<
   const name = scenario?.pipelineName ?? request.pipeline;
   if (name === undefined) throw new Refusal("invalid_request", "Give the scenario to begin from, or a pipeline.");
   if ((request.pipeline ?? name) !== name || (other?.pipelineName ?? name) !== name)
-    throw new Refusal("invalid_request", "A study's scenarios must be of one pipeline, and of the one that it names.");
+    throw new Refusal("invalid_request", "A study's scenarios must all belong to the pipeline that it names.");
   const { project, pipeline: declared } = await ctx.workspace.runnable(name);
   const date = scenario?.date ?? ctx.now();
   const holder = scenario ?? { id: "", pipelineName: name, date, cycle: cycleOf(declared, date)?.key ?? null };

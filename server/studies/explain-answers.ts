@@ -57,7 +57,7 @@ function codeNote({ isSameCode, files }: StoredAnswers): string {
     return `The answers came from different versions of ${listed(files)}. The inputs' parts were measured with today's code.`;
   return isSameCode
     ? "Both answers came from the same code, but today's gives other values on their inputs, so this much cannot be assigned to an input."
-    : "Beside their inputs, the answers differ in a task's definition, settings or packages, or in other data that it read.";
+    : "Apart from their inputs, the answers differ in a task's definition, settings or packages, or in other data that it read.";
 }
 
 /** The study's result with its endpoints replaced by the stored results, adjusted so that its parts still add up. */

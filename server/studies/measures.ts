@@ -33,7 +33,7 @@ export function measuresOf(pipeline: PipelineDef, { kind, output, where, by, con
     if (!where && !by) return measure;
     throw new Refusal(
       "invalid_request",
-      `${by ? "by" : "where"}: It needs a table's column, such as table.column, and ${label} is none.`,
+      `${by ? "by" : "where"}: It needs a table's column, such as table.column, and ${label} is not one.`,
     );
   }
   return {
@@ -101,6 +101,6 @@ function checkNumber({ outputs }: StudyBase, measure: Measure): void {
   const advice = numbers.length > 0 ? ` Use ${listed(numbers, "or")}.` : "";
   throw new Refusal(
     "invalid_value",
-    `A study needs a number, and ${measure.label} was none when it last ran.${advice}`,
+    `A study needs a number, and ${measure.label} was not a number when it last ran.${advice}`,
   );
 }

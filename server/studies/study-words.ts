@@ -60,7 +60,9 @@ function tornadoAnswer(study: AnsweredStudy): string {
   const outside = bars.filter(({ isBaseOutside }) => isBaseOutside);
   const caveat =
     (untried.length > 0 ? ` ${titles(untried)} could not be tried at both ends, and may matter more.` : "") +
-    (outside.length > 0 ? ` The base is outside the range of ${titles(outside)}, and the way there counts too.` : "");
+    (outside.length > 0
+      ? ` The base is outside the range of ${titles(outside)}, and the distance to that range is included.`
+      : "");
   const [widest] = bars;
   if (!widest || (untried.length === bars.length && !widest.span))
     return "No input could be tried at both of its ends.";
@@ -153,7 +155,7 @@ function answerOf(study: AnsweredStudy): string {
       return seekAnswer(study);
     case "optimize": {
       const best = `${shown(found.output)}, with ${setting(found.values)}`;
-      if (!found.feasible) return `No trial kept the constraints. The one that came nearest has a ${what} of ${best}.`;
+      if (!found.feasible) return `No trial met the constraints. The one that came nearest has a ${what} of ${best}.`;
       const within = Object.keys(constraints).length > 0 ? " within the constraints" : "";
       return `The ${goal === "min" ? "lowest" : "highest"} ${what} that was found${within} is ${best}.`;
     }

@@ -65,7 +65,7 @@ export async function createSweep(ctx: Context, request: z.output<typeof newSwee
   }
   refuseOverlap(inputs);
   if (lists.length === 0)
-    throw new Refusal("invalid_request", "values: Name at least one input, with the values that it is to take.");
+    throw new Refusal("invalid_request", "values: Name at least one input, with the values to try.");
   const isShared = (node: NodeDef) => (node.scope ?? "scenario") !== "scenario" && !isFilledByRuns(pipeline, node);
   const shared = lists.find(({ node, values }) => values.length > 1 && isShared(node) && node.type !== "table");
   if (shared)
@@ -143,7 +143,7 @@ export async function createSweep(ctx: Context, request: z.output<typeof newSwee
       await announceEffects(ctx, queued);
     } catch (error) {
       if (start === 0) throw error;
-      const cause = error instanceof Refusal ? error.message : "The database did not take the rest.";
+      const cause = error instanceof Refusal ? error.message : "The rest could not be saved in the database.";
       throw new Refusal("conflict", `The sweep ${name} has only ${start} of its ${drafts.length} scenarios. ${cause}`);
     }
   }

@@ -59,7 +59,7 @@ export async function editTable(
       if (isTruncatedCell(value))
         throw new Refusal(
           "invalid_value",
-          `The value for ${column.name} is a cell that was cut for display. Send it whole.`,
+          `The value for ${column.name} is a cell that was shortened for display. Send the complete value.`,
         );
       // DuckDB would round it.
       if (value !== null && typeName(column.sqlType) === "integer" && !/^\s*[-+]?\d+\s*$/.test(text)) throw refusal;

@@ -15,7 +15,7 @@ function cause(error: unknown, listing: Listing): string {
     return `${line ? `line ${line}` : "it"} is not UTF-8 text. Save the file as UTF-8`;
   const bad = /converting column "(.+?)"\. Could not convert string "(.*?)" to '(\w+)/s.exec(text);
   if (bad)
-    return `line ${line} has ${JSON.stringify(clipped(bad[2] ?? "", 60))} in the column ${bad[1]}, which is no ${typeName(bad[3] ?? "")}`;
+    return `line ${line} has ${JSON.stringify(clipped(bad[2] ?? "", 60))} in the column ${bad[1]}, which is not a valid ${typeName(bad[3] ?? "")}`;
   if (widths)
     return `line ${line} has ${Number(widths[2]) > Number(widths[1]) ? "more" : "fewer"} fields than the ${widths[1]} of the first line`;
   if (/unterminated quote/i.test(text)) return `line ${line} has a quote that is not closed`;

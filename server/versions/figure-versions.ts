@@ -19,7 +19,10 @@ function formatOf(bytes: Buffer): FigureFormat | undefined {
 /** For a PNG or a Plotly figure's JSON that is in the store. */
 export async function figureDraft(store: Store, node: NodeDef, listing: Listing): Promise<VersionDraft> {
   if (listing.sizeBytes > MAX_FIGURE_BYTES)
-    throw new Refusal("too_large", `${node.name} is over 64 MiB, more than a page can draw. Plot fewer points.`);
+    throw new Refusal(
+      "too_large",
+      `${node.name} is over 64 MiB, which is more than a page can draw. Plot fewer points.`,
+    );
   const figure = listing.isFolder ? undefined : formatOf(await readFile(listing.path));
   if (!figure) throw new Refusal("unreadable_data", `${node.name} is neither a PNG nor the JSON of a Plotly figure.`);
   return { ...(await filesDraft(store, node, listing)), schema: { figure } satisfies FileSchema };

@@ -99,7 +99,9 @@ test("a page of huge cells is cut, can be had whole, and is never saved back cut
     expect([rows[0].text === text(1), cut]).toEqual([true, undefined]);
   }
   const cells = [{ row: 1, column: "text", value: page.rows[1].text }];
-  await expect(r.api.editRows({ id: s.id, node: "data", body: { fingerprint, cells } })).rejects.toThrow("was cut");
+  await expect(r.api.editRows({ id: s.id, node: "data", body: { fingerprint, cells } })).rejects.toThrow(
+    "was shortened",
+  );
 });
 
 test("a table of 2,500 columns is profiled, sorted, compared and downloaded @long", async () => {

@@ -90,7 +90,7 @@ test("adopting writes one file, though the configuration writes another, and say
   expect([exitCode, stderr]).toEqual([0, expect.stringMatching(/^This runs the project's configuration code/)]);
   expect(r.contents()).toEqual({ ...before, "rookery.yaml": expect.any(String) });
   expect(stdout).toContain("tried to write started.txt");
-  expect(stdout).toContain("The pages and their callbacks in main.py are not carried over.");
+  expect(stdout).toContain("The pages and their callbacks in main.py are not converted.");
   expect(stdout).toMatch(/launch starts spark-submit in a subprocess.*\n.*`submit: /);
   expect(r.yaml().pipelines.factory).toMatchObject({
     frequency: "monthly",

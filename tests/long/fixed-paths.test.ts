@@ -170,8 +170,8 @@ test("check warns of nodes that a script cannot reach, and still passes", async 
   });
   onTestFinished(() => folder.remove());
   const { exitCode, stdout, stderr } = await command(folder, ["check"]);
-  expect([exitCode, (stdout + stderr).match(/no way to reach its \w+ \w+/g)]).toEqual([
+  expect([exitCode, (stdout + stderr).match(/cannot (read|write) its \w+ \w+/g)]).toEqual([
     0,
-    ["no way to reach its input rate", "no way to reach its output lost"],
+    ["cannot read its input rate", "cannot write its output lost"],
   ]);
 });

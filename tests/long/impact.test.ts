@@ -145,7 +145,7 @@ test("without git or a running Rookery, it reports added and removed nodes, refu
   for (const part of [
     "Added: count.",
     "Removed: total.",
-    "having no output: send.",
+    "have no output: send.",
     "| count |  | 2 | added |",
     "| total | 40 |  | removed |",
   ])
@@ -186,7 +186,8 @@ test("a change beside the project's folder counts, and the gate fails for an out
   await git("commit", "--allow-empty", "-m", "later");
   await command(folder, ["run", "p"]);
   const { stdout } = await command(folder, ["impact", "--ref", "fee"]);
-  for (const part of ["| total | 40 | 45 |", "fee lacks commits of the live project"]) expect(stdout).toContain(part);
+  for (const part of ["| total | 40 | 45 |", "fee is missing commits of the live project"])
+    expect(stdout).toContain(part);
   const gate = await command(folder, ["impact", "--ref", "appending", "--max-change", "1%"]);
   expect([gate.exitCode, gate.stderr]).toEqual([1, expect.stringContaining("cannot be checked for lines and total")]);
 });

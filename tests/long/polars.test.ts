@@ -103,5 +103,7 @@ test("a file arrives as a Polars frame, and what no table can hold is refused", 
     return rows.with_columns(thing=pl.Series([object(), object()], dtype=pl.Object))`,
   );
   r.folder.write({ "rows.csv": "n,day\n1,2024-01-01\n,2024-01-02\n" });
-  expect((await s.run()).jobs[0].error.message).toContain("its column thing holds Python objects, which no table can");
+  expect((await s.run()).jobs[0].error.message).toContain(
+    "its column thing holds Python objects, which cannot be stored in a table",
+  );
 });

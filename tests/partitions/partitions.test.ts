@@ -308,7 +308,7 @@ test("what cannot run by partition is refused with its cause", async () => {
   );
   const emptied = await duckdb("FROM rows", { "in/day=1/part.csv": "", "in/day=2/part.csv": "" });
   expect((await errorOf(emptied)).message).toBe("step runs on each day, but the folder of rows holds no data.");
-  await expect(duckdb("SELECT 1", THREE, { out: { type: "number" } })).rejects.toThrow(/out is no table/);
+  await expect(duckdb("SELECT 1", THREE, { out: { type: "number" } })).rejects.toThrow(/out is not a table/);
   await expect(single({ typescript: "t.ts#f" }, { "t.ts": "" })).rejects.toThrow(/Only a python or pyspark function/);
 });
 

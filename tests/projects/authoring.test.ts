@@ -28,7 +28,7 @@ test("init makes a valid project, and replaces nothing", async () => {
   const again = await command(folder, ["init", "demo"]);
   expect([again.exitCode, again.stderr, folder.read("demo/rookery.yaml")]).toEqual([
     1,
-    expect.stringContaining("left untouched"),
+    expect.stringContaining("nothing was changed"),
     "mine",
   ]);
 });

@@ -242,7 +242,7 @@ test("a new pipeline gets a dropped file, a picked function and a stub, while th
   const drop = () =>
     r.api.addDataFile({ name, query: { name: "Ventes été [1].CSV", revision }, body: new Blob(["n\n1\n"]) });
   ({ revision } = await drop());
-  await expect(drop()).rejects.toThrow("is there already");
+  await expect(drop()).rejects.toThrow("already exists");
   expect((await r.api.listFunctions({ name })).functions).toContainEqual({
     ...{ file: "steps.py", name: "split", kind: "python" },
     parameters: [{ name: "rate", type: "number", default: 1.5 }],

@@ -70,7 +70,7 @@ assert repr([scenario[name] for name in ("total", "day", "options")]) == repr(
 assert repr([scenario.preview({"rate": 3})["total"], scenario["total"]]) == repr([6.0, 4.0])
 raises(RookeryError, "takes only values", lambda: scenario.preview({"rows": frame}))
 assert scenario["text"] == b"hello"
-raises(RookeryError, "opens no pickle", lambda: scenario["thing"])
+raises(RookeryError, "does not load pickles", lambda: scenario["thing"])
 
 # Errors carry the server's message.
 assert raises(RookeryError, "rate must be at most 10", lambda: scenario.__setitem__("rate", 11)).status == 400

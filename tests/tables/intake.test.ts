@@ -68,12 +68,12 @@ test.each([
   expect([rows.map(({ city }) => city), notes]).toEqual([cities, expect.stringContaining(cities[0])]);
 });
 
-test("an encoding that cannot be told is asked for, and one that is given wins", async () => {
+test("an encoding that cannot be detected is asked for, and one that is given wins", async () => {
   const bytes = iconv.encode("city,n\n서울,1\n", "cp949");
-  await expect(read(bytes)).rejects.toThrow(/encoding cannot be told.*"서울" in euc-kr/);
+  await expect(read(bytes)).rejects.toThrow(/encoding cannot be detected.*"서울" in euc-kr/);
   expect((await read(bytes, { read: { encoding: "euc-kr" } })).rows).toEqual([{ city: "서울", n: 1 }]);
   await expect(read(iconv.encode("city,n\nΑθήνα,1\nΘεσσαλονίκη,2\n", "windows-1253"))).rejects.toThrow(
-    "encoding cannot be told",
+    "encoding cannot be detected",
   );
   await expect(read(Buffer.concat([Buffer.from("a\nÅé ü\n"), Buffer.from([0xe9, 10])]))).rejects.toThrow(
     "but line 3 is not",
@@ -152,17 +152,17 @@ test("columns are matched by name, and choices by meaning", async () => {
     "it has no column body_mass_g, only sex and land",
   );
   await expect(read("T\n\nsex,land,body_mass_g\nmale,DE,1\n\nm,DE,1\n", { columns })).rejects.toThrow(
-    'row 6 has "m" in the column sex, which is not "male" or "female"',
+    'row 6 has "m" in the column sex, which is not a validt "male" or "female"',
   );
   await expect(read("sex,land,body_mass_g\nmale,DE,1.5\n", { columns })).rejects.toThrow(
-    'row 2 has "1.5" in the column body_mass_g, which is no whole number',
+    'row 2 has "1.5" in the column body_mass_g, which is not a valid whole number',
   );
 });
 
 test("a value far beyond the sample is found", async () => {
   const file = (value: string) => `id,price\n${"7,1.5\n".repeat(60_000)}${value}\n7,2\n`;
   await expect(read(file("7,oops"), { columns: { price: "number" } })).rejects.toThrow(
-    'row 60002 has "oops" in the column price, which is no number',
+    'row 60002 has "oops" in the column price, which is not a valid number',
   );
   expect(await read(file("7,oops"))).toMatchObject({
     types: "integer,string",

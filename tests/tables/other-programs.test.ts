@@ -100,6 +100,6 @@ with zipfile.ZipFile("book.xlsx") as good:
       notes: expect.stringMatching(/as missing values: #REF! in B3.*2 beneath the table/s),
     });
   await expect(read(readFileSync(folder.path("book.xlsx")).subarray(0, 900), {}, "xlsx")).rejects.toThrow(
-    "data cannot be read as an Excel workbook: it is no Excel workbook, or is damaged",
+    "data cannot be read as an Excel workbook: it is not an Excel workbook, or is damaged",
   );
 });

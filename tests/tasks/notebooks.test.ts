@@ -93,7 +93,7 @@ test("magics work, and what the cells show is kept without secrets", async () =>
   const s = await define(notebook(...cells), {}, { env });
   const [job] = (await s.run()).jobs;
   expect([job.error, await s.value("out")]).toEqual([undefined, ["hello"]]);
-  expect(job.note).toContain("`%pip install something` was passed over");
+  expect(job.note).toContain("`%pip install something` was skipped");
   const shown = await executed(job);
   expect(shown.map(({ outputs }) => outputs?.map(({ name, data }) => name ?? Object.keys(data).sort().join()))).toEqual(
     [

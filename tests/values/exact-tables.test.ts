@@ -99,7 +99,7 @@ test("a Series and an array come back as they were, and can be changed", async (
 
 test("what no table can hold is refused by name", async () => {
   expect((await pass('pd.DataFrame({"fit": [object()]})', "1")).error).toBe(
-    "t.py#make returned a DataFrame for t, but its column fit holds an object, which no table can. To keep it as it is, give the node type: object.",
+    "t.py#make returned a DataFrame for t, but its column fit holds an object, which cannot be stored in a table. To keep it as it is, give the node type: object.",
   );
   expect((await pass("np.zeros((2, 2, 2))", "1")).error).toContain("a 1-D or 2-D array");
 });

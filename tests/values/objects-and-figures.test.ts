@@ -94,12 +94,12 @@ test("a pickle never comes in by upload, override, restore, import or a change o
   await s.complete();
   const pickle = await downloaded(s, "fit");
   const { versionId: version } = await s.node("fit");
-  await expect(s.upload("fit", pickle)).rejects.toThrow("its pickle is code");
+  await expect(s.upload("fit", pickle)).rejects.toThrow("loading a pickle can run code");
   await expect(r.api.stageUpload({ id: s.id, node: "fit", body: new Blob([pickle]) })).rejects.toThrow(
-    "its pickle is code",
+    "loading a pickle can run code",
   );
   await expect(r.api.restoreVersion({ id: s.id, node: "fit", body: { version } })).rejects.toThrow(
-    "its pickle is code",
+    "loading a pickle can run code",
   );
   await expect(s.set("fit", 1)).rejects.toThrow("fit must be an object that a task made");
   const imported = async (archive: Blob) => {
@@ -124,7 +124,7 @@ test("only Python reads or makes an object", () => {
   const tasks = { t: { typescript: "t.ts#f", outputs: ["o"] }, q: { submit: "q.py", inputs: ["o"] } };
   const bytes = Buffer.from(JSON.stringify(exactPipeline({ o: object }, tasks)["rookery.yaml"]));
   expect(parseProject({ bytes, file: "rookery.yaml" }).problems.map(({ message }) => message)).toEqual([
-    "o is a Python object, which only a python or pyspark function, or a notebook, can make.",
+    "o is a Python object, which only a python or pyspark function, or a notebook, can create.",
     "o is a Python object, which only a python or pyspark function, or a notebook, can read.",
   ]);
 });

@@ -22,7 +22,8 @@ async function stop(backend: Backend, handle: LaunchedHandle): Promise<void> {
   if (hasEnded(await backend.watch(handle))) return;
   await backend.cancel(handle);
   for (const askedAtMs = Date.now(); !hasEnded(await backend.watch(handle)); await sleep(LOOK_MS)) {
-    if (Date.now() - askedAtMs > STOPPED_WITHIN_MS) throw new Error("it had not stopped a minute after it was told to");
+    if (Date.now() - askedAtMs > STOPPED_WITHIN_MS)
+      throw new Error("it was still running a minute after it was canceled");
   }
 }
 
@@ -47,10 +48,10 @@ export async function endApplication(
     // If cleanup fails now, `endStrays` retries it later.
     const isCleared = await (backend.clear?.(handle) ?? Promise.resolve()).then(
       () => true,
-      (error) => logger.warn(`${handle.name} could not be cleared away: ${messageOf(error)}`),
+      (error) => logger.warn(`${handle.name} could not be cleaned up: ${messageOf(error)}`),
     );
     if (isCleared) await forgetApplication(ctx, attemptId);
-    return isUnknown ? warning("its launch was cut short") : undefined;
+    return isUnknown ? warning("its launch was interrupted") : undefined;
   } catch (error) {
     return warning(messageOf(error).replace(/\.$/, ""));
   }

@@ -85,7 +85,7 @@ export async function follow(work: TaskWork, backend: Backend, handle: LaunchedH
     } catch (error) {
       signal.throwIfAborted();
       if (Date.now() - heardAtMs > SILENCE_MS)
-        throw lost(`Nothing has been heard of ${handle.id} for 10 minutes: ${messageOf(error)}.`);
+        throw lost(`The cluster has not reported on ${handle.id} for 10 minutes: ${messageOf(error)}.`);
       work.report({ application: { id: handle.id, url }, waitingFor: `Asking again: ${messageOf(error)}` });
     }
     const pauseMs = Math.min(Math.max(FIRST_PAUSE_MS, (Date.now() - handle.sinceMs) / 30), LONGEST_PAUSE_MS);

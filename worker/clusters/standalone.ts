@@ -100,7 +100,7 @@ export function standalone({ address, spark, toolchain, projectDir }: Cluster): 
         return { state: "waiting", reason: "Waiting for a free Spark worker", url: web_url };
       if (["RUNNING", "RELAUNCHING", "UNKNOWN"].includes(driverState ?? "")) return { state: "running", url: web_url };
       if (driverState === "FINISHED") return { state: "succeeded" };
-      return { state: "failed", reason: `its driver is ${driverState ?? "not known to the master any more"}` };
+      return { state: "failed", reason: `its driver is ${driverState ?? "no longer known to the master"}` };
     },
     async logs({ id }) {
       if (!web_url) return {};

@@ -67,7 +67,7 @@ export async function ensureClassArchive(
   // Failures are cached too, so a changed sample job must trigger a new build.
   const state = hashOf([sizes, readFileSync(sampleJob(), "utf8")]);
   const title = behind ? undefined : "Preparing Spark to start faster";
-  const passOver = (error: unknown) => logger.debug(error, "No class archive could be made");
+  const passOver = (error: unknown) => logger.debug(error, "The class archive could not be built");
   await ensureStep({ title, marker: join(home, ".built"), lock: `${home}.lock`, state }, async () => {
     await rm(home, { recursive: true, force: true });
     await mkdir(draft, { recursive: true });

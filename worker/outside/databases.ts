@@ -88,7 +88,7 @@ export async function collectSavedTables(work: TaskWork, transfer: Transfer, eve
     if (!saved.includes(dbtable.replaceAll("`", "").split(".").at(-1)?.toLowerCase() ?? ""))
       addNote(
         work.scratchDir,
-        `${node.name} is ${dbtable} as it stood after the script, which was not seen to write it.`,
+        `${node.name} is ${dbtable} as it was after the script, although no write to it was recorded.`,
       );
   }
 }

@@ -64,7 +64,7 @@ async function copyOnce(
   if (!holdsIt) {
     if (there && node.write?.mode === "ignore") return;
     if (there && node.write?.mode === "error")
-      throw new Refusal("conflict", "something is there already, and its mode is error");
+      throw new Refusal("conflict", "the path already exists, and its mode is error");
     if (there) refuseIfForeign(node, there, last?.files ?? []);
     const source = await publishedFiles(ctx, node, version, path);
     if (!source) throw new Refusal("conflict", "its files are missing from the store. Run it again");

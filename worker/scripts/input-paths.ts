@@ -71,7 +71,7 @@ function stopAt(
 }
 
 function refusal({ task }: TaskWork, { node, why = BYPASS }: ReplacedInput): TaskFailure {
-  const message = `${entryPoint(task)} opens ${node.path}, the path of its input ${node.name}, and cannot be given this scenario's version there, since ${why}. Use the input that it is handed.`;
+  const message = `${entryPoint(task)} opens ${node.path}, the path of its input ${node.name}, and cannot be given this scenario's version there, since ${why}. Use the input that is passed to it.`;
   return new TaskFailure({ code: "bad_input", message });
 }
 

@@ -27,7 +27,7 @@ async function runTrials(scope: StudyScope, prepared: StudySetup, first: number,
   const { id } = study;
   if (!(await addTrials(ctx, study, first, points)))
     throw new StudyFailure(
-      "This worker chooses other trials than the one that began the study, as after an upgrade. Ask again.",
+      "This worker generates different trials from the one that started the study, which can happen after an upgrade. Start the study again.",
     );
   let offeredAtMs = points.length > 1 ? 0 : Date.now();
   async function remaining(): Promise<number> {
@@ -111,7 +111,7 @@ export async function directStudy(worker: StudyWorker, id: string): Promise<void
         (error instanceof Refusal && error.code !== "conflict");
       if (scope.signal.aborted || !isFinal) {
         if (!scope.signal.aborted)
-          logger.warn({ study: id, cause: messageOf(error) }, "A study is left for another try");
+          logger.warn({ study: id, cause: messageOf(error) }, "Could not continue a study, so it will be retried");
         held.release();
         await renewStudy(ctx, study, 0);
         return;

@@ -45,7 +45,7 @@ export class TrialMeasures {
     }
     const value = version?.value ? measuredValue(storedValue(version), measure) : undefined;
     if (typeof value === "number" || isLargeInteger(value)) return { total: Number(value) };
-    return `${measure.label} is no number, but ${value === undefined ? "missing" : clipped(JSON.stringify(value), 60)}.`;
+    return `${measure.label} is not a number: it is ${value === undefined ? "missing" : clipped(JSON.stringify(value), 60)}.`;
   }
 
   /** The draft that is stored in place of a trial's table or object. */

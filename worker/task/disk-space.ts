@@ -35,5 +35,5 @@ export async function fullFolder({
 /** On a full disk a task can write neither its error nor its log, so its exit code may be the only information. */
 export function withDiskCause(error: JobError, full: string | undefined): JobError {
   if (!full || error.code === "check_failed" || namesFullDisk(error.message)) return error;
-  return { ...error, message: `The disk is full: ${full} has no room left. ${error.message}` };
+  return { ...error, message: `The disk is full: ${full} has no space left. ${error.message}` };
 }

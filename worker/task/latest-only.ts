@@ -18,7 +18,7 @@ export function latestOnly<State>(
         published = JSON.stringify(next);
       }
     } catch (error) {
-      logger.debug(error, "A state could not be published, and is tried again with the next");
+      logger.debug(error, "A state update could not be published, so the next one will replace it");
     }
     isWriting = false;
   };

@@ -54,7 +54,7 @@ def follow(
             if has_ended:
                 return
             if timeout_s is not None and waited_s >= timeout_s:
-                raise TimeoutError(f"{title} has not ended after {timeout_s} s. It goes on, at {url}.")
+                raise TimeoutError(f"{title} has not ended after {timeout_s} s. It is still running, at {url}.")
             time.sleep(min(max(waited_s / 10, _PAUSES_S[0]), _PAUSES_S[1]))
     finally:
         progress.end()

@@ -151,7 +151,7 @@ class Scenario:
         if self._is_file_at_path(name):
             self._warn(name, self.notes(name))
         if kind == "object" and not has_rows:
-            advice = "The client opens no pickle, since that runs code. If you trust it, download() it."
+            advice = "The client does not load pickles, since that can run code. If you trust it, download() it."
             raise RookeryError(f"{name} is a Python object. {advice}", "invalid_request")
         with self._download(view, **({"format": "parquet", "exact": True} if has_rows else {})) as response:
             content = response.read()

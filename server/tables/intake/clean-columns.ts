@@ -206,7 +206,7 @@ export async function cleanColumns(
       );
       if (bad)
         throw new Error(
-          `${bad}, which is no ${A_VALUE[typeName(sqlType)] ?? typeName(sqlType)}${has("dmy") && has("mdy") ? " in the order of the others" : ""}`,
+          `${bad}, which is not a valid ${A_VALUE[typeName(sqlType)] ?? typeName(sqlType)}${has("dmy") && has("mdy") ? " in the order of the others" : ""}`,
         );
     }
     const word = tally.spellings.get("missing")?.example || (nanIsMissing && tally.spellings.get("nan")?.example);
@@ -302,7 +302,7 @@ export async function cleanColumns(
     const bad = meant.filter(([, choice]) => choice === undefined).map(([value]) => trimmed(literal(value)));
     if (bad.length > 0) await refuse(`v IN (${bad.slice(0, 200)})`);
     if (others.length === MAX_DISTINCT)
-      throw new Error(`the column ${source.name} writes its choices in too many ways`);
+      throw new Error(`the column ${source.name} has too many different spellings of its choices`);
     for (const [value, choice] of meant.slice(0, 5))
       note(`Read ${quoted(value)} as ${choice ? quoted(choice) : "a missing value"}`, name);
     const cases = meant.map(([value, choice]) => `WHEN ${literal(value)} THEN ${choice ? literal(choice) : "NULL"}`);

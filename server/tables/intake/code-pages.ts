@@ -112,7 +112,7 @@ export function guessCodePage(
   const offered = [...new Set([...better, ...(left.length > 0 ? left : valid)])].slice(0, 4);
   const readings = offered.map((page) => `${example(page)} in ${page}`);
   throw ambiguityError(
-    `it is not UTF-8, and its encoding cannot be told${readings.length > 0 ? `: it has ${listed(readings, "or")}` : ""}. Save it as UTF-8`,
+    `it is not UTF-8, and its encoding cannot be detected${readings.length > 0 ? `: it has ${listed(readings, "or")}` : ""}. Save it as UTF-8`,
     "encoding",
     [offered[0] ?? "windows-1252"],
   );

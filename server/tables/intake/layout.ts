@@ -246,7 +246,7 @@ export async function findLayout(
       !isData &&
       !joined &&
       (looks || cells.some((cell) => isFigure(cell) && !/^\d{4}([-/]\d\d){0,2}$/.test(cell))) &&
-      `Row ${at + 1} was taken for the header, though it has numbers. If it is data, read the file with header: false.`,
+      `Row ${at + 1} was used as the header, although it has numbers. If it is data, read the file with header: false.`,
   ];
   return {
     read: isData ? { ...read, header: false } : read,

@@ -127,7 +127,7 @@ async function wrappedRows(plain: Listing, original: Listing, notes: string[]): 
   const likely = lists.length > 1 ? lists.filter((keys) => USUAL_WRAPPERS.test(keys.at(-1) ?? "")) : lists;
   if (lists.length > 1 && likely.length !== 1)
     notes.push(
-      `It is one row, with lists under ${listed(lists.map((keys) => quoted(keys.join("."))))}. For the rows of one, save that alone.`,
+      `It is one row, with lists under ${listed(lists.map((keys) => quoted(keys.join("."))))}. To read one of them as rows, save it in its own file.`,
     );
   return likely.length === 1 ? likely[0] : undefined;
 }

@@ -111,7 +111,7 @@ async function openPart(
     await collapseSpaces(text.path, `${target}.collapsed`);
     Object.assign(text, { path: `${target}.collapsed`, isOnlyUnpacked: false });
     rules.markChanged();
-    text.notes.push("Took each run of spaces for one separator.");
+    text.notes.push("Treated each run of spaces as one separator.");
   }
   const layout = await findLayout(
     text.path,
@@ -120,8 +120,8 @@ async function openPart(
     rules,
   );
   if (node.format === "excel" && !/\.(csv|tsv|txt|unzipped)$/i.test(file.path)) {
-    if (layout.header.length < 2) throw new Error("it is no Excel workbook, and no table as text either");
-    text.notes.unshift("It is text, and no workbook.");
+    if (layout.header.length < 2) throw new Error("it is neither an Excel workbook nor a text table");
+    text.notes.unshift("It is a text file, not a workbook.");
   }
   // Readers detect gzip by the file's name.
   const isReadable = file.path.endsWith(".gz") ? text.isOnlyUnpacked : text.path === file.path;

@@ -54,7 +54,7 @@ def _open_repacked(source: str) -> Any:
     try:
         return CalamineWorkbook.from_filelike(zip_tables.repacked(source))
     except (CalamineError, zipfile.BadZipFile):
-        raise ValueError("it is no Excel workbook, or is damaged or protected by a password") from None
+        raise ValueError("it is not an Excel workbook, or is damaged or protected by a password") from None
 
 
 def _sheet_entry(archive: zipfile.ZipFile, name: str) -> str | None:
@@ -206,7 +206,7 @@ def names_in(source: str) -> list[str]:
 def to_csv(source: str, target: str, sheet: str | int | None = None, names: Sequence[str] = ()) -> dict[str, object]:
     """A sheet's stored values as CSV, row for row. `names` are those of the columns that are wanted."""
     if zip_tables.is_archive(source):
-        raise ValueError("it is a zip, and no workbook")
+        raise ValueError("it is a zip file, not a workbook")
     book = _open(source)
     sheets = book.sheet_names
     notes = []

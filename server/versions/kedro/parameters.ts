@@ -39,7 +39,7 @@ function readFile(conf: string, path: string, { loader }: KedroLoader): Tree {
     const text = readFileSync(path, "utf8").replace(/\r\n?/g, "\n");
     if (loader === "templated" && /\{[{%#]/.test(text)) throw new Error("only Kedro itself runs Jinja");
     const tree = parsePythonYaml(text, loader === "omegaconf" || path.endsWith(".json")) ?? new Map();
-    if (!isTree(tree)) throw new Error("it is no map of keys");
+    if (!isTree(tree)) throw new Error("it is not a mapping");
     return tree;
   } catch (error) {
     throw new Error(`in ${relative(conf, path)}, ${messageOf(error)}`);

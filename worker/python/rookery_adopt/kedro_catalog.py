@@ -96,7 +96,7 @@ class Catalog:
         """The dataset's own class writes to the real path, so it preserves the same data as it does under Kedro."""
         self._adoption.partial_writes[path] = option
         what = f"{name} is saved with {option}, so Kedro's own class writes it, in place and with every run."
-        self._adoption.note(what, "Every scenario that runs changes it. Later tasks get all that it then holds.")
+        self._adoption.note(what, "Every scenario that runs changes it. Later tasks get its whole content.")
         own = self.redacted_entry(name, config)
         return MappedNode({"type": "object"}, own | {key: path for key in ("filepath", "path") if key in own})
 

@@ -25,7 +25,7 @@ def _add_missing_credentials(adoption: Adoption, entries: Entry, known: Entry) -
     for name in {each for each in named(entries) if isinstance(each, str) and "{" not in each} - set(known):
         known[name] = {"con": f"missing {name}"}
         advice = "Where rookery.yaml has `con`, give the keys that the dataset takes, as ${env:…}."
-        adoption.note(f"The catalog names the credentials {name}, which are not there.", advice)
+        adoption.note(f"The catalog names the credentials {name}, which do not exist.", advice)
 
 
 def _through_catalog(entries: Entry, known: Entry) -> Callable[[str], Any]:

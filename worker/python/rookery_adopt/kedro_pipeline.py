@@ -71,7 +71,7 @@ class PipelineAdopter:
             self._adoption.note(f"{self._name} reads {dataset}, which is not in the catalog.", advice)
         path = mapped.node.get("path", "")
         if maker and path and not os.path.exists(path):
-            self._adoption.note(f"{self._name} reads files that are not there yet.", f"Run {maker} before it.")
+            self._adoption.note(f"{self._name} reads files that do not exist yet.", f"Run {maker} before it.")
 
     def _is_alike(self, dataset: str, writers: list[str]) -> bool:
         return len(writers) == 1 and kedro_sharing.reads_alike(self._catalog, dataset, writers[0])
@@ -181,7 +181,7 @@ class PipelineAdopter:
         if inspect.isgeneratorfunction(node.func):
             self._adoption.note(f"{name} yields its output in pieces, which a task cannot.", "Return them as one.")
         if node.confirms:
-            advice = "Its checkpoint is obeyed but never moved, so each run gets all that Kedro has not confirmed yet."
+            advice = "Its checkpoint is read but never advanced, so each run gets everything that Kedro has not confirmed yet."
             self._adoption.note(f"{name} confirms {', '.join(node.confirms)}, which is not done here.", advice)
 
     def _note_overlaps(self, parameters: list[str]) -> None:
@@ -211,10 +211,10 @@ class PipelineAdopter:
                 carried.append(name)
             previous = name
         how = (
-            f" It is handed on to {', '.join(carried)}, but to no other task." if carried else " No later task gets it."
+            f" It is passed on to {', '.join(carried)}, but to no other task." if carried else " No later task gets it."
         )
-        what = f"{(modules or seeders)[0]} sets a random seed, which in Kedro's one process also holds for later nodes."
-        self._adoption.note(what + how, "Seed each function that draws, and check with rookery adopt --verify.")
+        what = f"{(modules or seeders)[0]} sets a random seed, which also applies to later nodes in Kedro, where they share one process."
+        self._adoption.note(what + how, "Seed each function that uses random numbers, and check with rookery adopt --verify.")
 
     def adopt(self, pipeline: Any, made_elsewhere: dict[str, str]) -> Entry:
         """`made_elsewhere` maps each dataset to a pipeline that writes it."""

@@ -115,7 +115,7 @@ class PipelineAdopter:
         seeder = next((name for name, use in uses.items() if use.seeds), None)
         if seeder and (others := [name for name, use in uses.items() if use.continues and name != seeder]):
             what = f"{seeder} sets a random seed, which does not reach {', '.join(others)} here."
-            self._adoption.note(what, "Seed each function that draws.")
+            self._adoption.note(what, "Seed each function that uses random numbers.")
 
     def _in_order(self) -> list[Any] | None:
         """The tasks in topological order. None, with a note, if the graph is not a DAG that Rookery accepts."""

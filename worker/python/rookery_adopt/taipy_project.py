@@ -51,7 +51,7 @@ def _load(adoption: Adoption, path: str, app: str) -> Any:
         if len(inside) != 1:
             return dotted
         what = f"{adoption.relative(path)} names the module {module}, which is not there."
-        adoption.note(what, f"Its functions were taken from {inside[0]}. Check that those are meant.")
+        adoption.note(what, f"Its functions were taken from {inside[0]}. Check that those are the right ones.")
         return f"{inside[0].removesuffix('.py').replace(os.sep, '.')}.{name}"
 
     return taipy_config.load(path, find_function)
@@ -103,7 +103,7 @@ def adopt(adoption: Adoption, variables: Variables, request: Entry) -> None:
     pages = [name for name, text in adoption.texts(".py") if re.search(r"taipy\.gui|\bGui\(|<\|.+\|", text)]
     if pages:
         advice = "Rookery has a form for the inputs and shows every node. Add `chart`, `title` and `choices` to nodes."
-        adoption.note(f"The pages and their callbacks in {', '.join(pages)} are not carried over.", advice)
+        adoption.note(f"The pages and their callbacks in {', '.join(pages)} are not converted.", advice)
     if not all(task.skippable for task in taipy.Config.tasks.values() if task.function):
         advice = "Give `cache: false` to one that must run each time, as when it reads the clock."
         adoption.note("Tasks that are not skippable are reused too, while their code and inputs are the same.", advice)

@@ -98,9 +98,9 @@ def signature_findings(task: dict[str, Any], module: str | None) -> list[Finding
             Finding("layout" if name in defined else "certain", f"{task['file']} defines no function {name}.{advice}")
         ]
     if found.parameters is None:
-        return [Finding("possible", f"What {label} takes cannot be told without running it.")]
+        return [Finding("possible", f"What {label} takes cannot be determined without running it.")]
     bound = binding.bind(found.parameters, task["inputs"], task.get("positional", []), task["offered"])
     problems = bound.problems(label, task["inputs"])
     if found.is_decorated:
-        return [Finding("possible", f"{each} Its decorator may see to that.") for each in problems]
+        return [Finding("possible", f"{each} Its decorator may handle that.") for each in problems]
     return [Finding("certain" if is_direct else "layout", each) for each in problems]

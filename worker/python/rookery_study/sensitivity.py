@@ -28,7 +28,7 @@ def run(study: Study) -> Result:
     samples = study.run(study.at(np.stack([a, b, *mixed], axis=1).reshape(-1, count))).reshape(-1, count + 2)
     whole = samples[~np.isnan(samples).any(axis=1)]
     if len(whole) < 2:
-        raise NoResultError("Too many trials failed to tell anything.")
+        raise NoResultError("Too many trials failed to give a result.")
     # SciPy requires the number of samples to be a power of two.
     whole = whole[: 2 ** int(np.log2(len(whole)))]
     if count == 1:

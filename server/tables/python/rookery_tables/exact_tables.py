@@ -118,12 +118,12 @@ def encode(value: Any, came_as: Mapping[str, Any], rows_read: int = 0) -> ExactT
             else:
                 encoded.append(encoder.labels(index.get_level_values(levels[n - width])))
         except UnknownTypeError as error:
-            cause = f"its column {wanted[n]} holds {with_article(str(error))}, which no table can"
+            cause = f"its column {wanted[n]} holds {with_article(str(error))}, which cannot be stored in a table"
             raise UnfitError(f"{cause}. {OBJECT_ADVICE}") from None
         except ARROW_ERRORS as error:
             raise UnfitError(f"its column {wanted[n]} cannot be stored ({error}). {OBJECT_ADVICE}") from None
         if name != wanted[n]:
-            encoder.portable_notes.append(f"is named {name} outside Python, where names must differ beyond their case")
+            encoder.portable_notes.append(f"is named {name} outside Python, where names must differ by more than case")
         take_notes(f'The column "{wanted[n]}"')
 
     own_column = (names[-1], encoded[-1][1]) if levels and index.nlevels == 1 else (None, None)
@@ -131,7 +131,7 @@ def encode(value: Any, came_as: Mapping[str, Any], rows_read: int = 0) -> ExactT
     layout["labels"] = encoder.index(frame.columns)
     layout["columns"] = [[name, spec] for name, (_, spec) in zip(names[:width], encoded, strict=False)]
     if _may_be_labels(index, rows_read):
-        encoder.portable_notes.append("has an index of integers with no name, which is no column. Name it to see it")
+        encoder.portable_notes.append("has an unnamed integer index, which is not stored as a column. Name it to see it")
     take_notes("The table")
     order = [*range(width, len(names)), *range(width)]
     table = pa.table([encoded[n][0] for n in order], [names[n] for n in order])

@@ -117,7 +117,7 @@ class _Shell(InteractiveShell):  # type: ignore[misc]
         """`folder` is the notebook's folder."""
 
         def install(line: str) -> None:
-            notes.add(f"The notebook's `{line}` was passed over. List its packages under requirements.")
+            notes.add(f"The notebook's `{line}` was skipped. List its packages under requirements.")
 
         for name in ("pip", "conda", "mamba", "uv"):
             self.register_magic_function(lambda line, name=name: install(f"%{name} {line}"), "line", name)

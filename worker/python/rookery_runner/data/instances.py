@@ -77,7 +77,7 @@ def build(kind: Any, value: Any, place: str) -> object:
             return kind(value)
         return _FROM_TEXT[kind](value) if isinstance(kind, type) and kind in _FROM_TEXT else value
     except (TypeError, ValueError, ArithmeticError) as error:
-        raise _refusal(f"{place} is no {kind.__name__}: {error}") from None
+        raise _refusal(f"{place} is not a valid {kind.__name__}: {error}") from None
 
 
 def as_json(value: Any) -> Any:

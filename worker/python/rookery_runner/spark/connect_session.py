@@ -82,7 +82,7 @@ def _send_variables(variables: dict[str, str]) -> None:
 
 
 def _no_context(*_args: object, **_options: object) -> NoReturn:
-    raise RuntimeError("[JVM_ATTRIBUTE_NOT_SUPPORTED] A SparkContext cannot be made here.")
+    raise RuntimeError("[JVM_ATTRIBUTE_NOT_SUPPORTED] A SparkContext cannot be created here.")
 
 
 def install(given: Message) -> None:
