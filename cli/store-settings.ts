@@ -1,5 +1,5 @@
-import { isS3, isUri } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
+import { isS3, isUri } from "@/server/domain/paths";
 import type { StoreSettings } from "@/server/platform/settings";
 import { userPath } from "./folders";
 

@@ -1,6 +1,6 @@
 import { createInterface } from "node:readline/promises";
-import type { Json } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
+import type { Json } from "@/server/domain/json";
 import { clipped } from "@/server/domain/wording";
 
 /** Data must not be able to move the cursor or retitle the terminal. */

@@ -1,5 +1,5 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
-import { WORKER_LABEL } from "@/server/domain/definition";
+import { WORKER_LABEL } from "@/server/domain/task-definition";
 import type { WorkerOptions } from "@/worker/service/worker";
 import { duration, wholeNumber } from "./options";
 

@@ -1,4 +1,4 @@
-import type { Json } from "@/server/domain/definition";
+import type { Json } from "@/server/domain/json";
 
 /** The package's public exports. Programs rely on them, so nothing here is ever removed. */
 

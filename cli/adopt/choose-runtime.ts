@@ -1,7 +1,7 @@
 import { resolve } from "node:path";
 import { userPath } from "@/cli/folders";
-import type { Runtime } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
+import type { Runtime } from "@/server/domain/pipeline-definition";
 import { isSparkVersion, SPARK_VERSIONS } from "@/server/domain/spark-versions";
 import { pinAllows, pinOf } from "@/server/keys/pins";
 import { versionFor } from "@/server/keys/spark-pin";

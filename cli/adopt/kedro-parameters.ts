@@ -1,7 +1,7 @@
 import { resolve } from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import { projectFile } from "@/server/contracts/project-file";
-import type { NodeType } from "@/server/domain/definition";
+import type { NodeType } from "@/server/domain/node-definition";
 import { asKedroParameter } from "@/server/project/build-node";
 import { typedToJson } from "@/server/project/typed-json";
 import { kedroParameter } from "@/server/versions/kedro/parameters";

@@ -3,7 +3,8 @@ import { createReadStream, existsSync, statSync } from "node:fs";
 import { basename, dirname, extname, isAbsolute, join, relative, resolve } from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import { glob } from "tinyglobby";
-import type { NodeDef, TableFormat } from "@/server/domain/definition";
+import type { NodeDef, TableFormat } from "@/server/domain/node-definition";
+import { hasWildcard } from "@/server/domain/paths";
 import { matchesOf } from "@/server/keys/read-set";
 import { PROJECT_FILE } from "@/server/project/workspace";
 import { list } from "@/server/store/listing";
@@ -109,7 +110,7 @@ export async function proposeNodes({ code, tables, mirror, dir, reads, before }:
   const [nodes, notes]: [YamlTree, AdoptionNote[]] = [new Map(), []];
   async function add(path: string): Promise<string> {
     const stem = basename(path, extname(path));
-    const wanted = nameFor(/[*?[{]/.test(stem) ? `${basename(dirname(path))}_files` : stem);
+    const wanted = nameFor(hasWildcard(stem) ? `${basename(dirname(path))}_files` : stem);
     const name = [wanted, ...Array.from(nodes, (_, n) => `${wanted}_${n + 2}`)].find(
       (each) => !nodes.has(each),
     ) as string;

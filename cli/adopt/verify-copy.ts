@@ -1,6 +1,6 @@
 import { mkdir, writeFile } from "node:fs/promises";
 import { isAbsolute, join, resolve } from "node:path";
-import { isUri } from "@/server/domain/definition";
+import { isUri } from "@/server/domain/paths";
 import { withVariables } from "@/server/project/variables";
 import { isUnder } from "@/worker/reads/is-under";
 import type { AdoptedProject, YamlTree } from "./ask-framework";

@@ -1,4 +1,4 @@
-import type { Json } from "@/server/domain/definition";
+import type { Json } from "@/server/domain/json";
 import type { Impact, OutputImpact } from "@/server/previews/impact";
 
 function leavesOf(name: string, value: Json | undefined): [name: string, value: Json][] {

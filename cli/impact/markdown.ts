@@ -1,6 +1,6 @@
 import type { DiffView } from "@/server/contracts/reports";
-import type { Json } from "@/server/domain/definition";
 import { changeText, distinctStyleOf, formatWith } from "@/server/domain/display";
+import type { Json } from "@/server/domain/json";
 import { changeAt } from "@/server/domain/variance";
 import { clipped, counted, listed } from "@/server/domain/wording";
 import type { Impact, OutputImpact, PipelineImpact, ScenarioImpact } from "@/server/previews/impact";

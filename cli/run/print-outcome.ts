@@ -2,10 +2,13 @@ import { gridText, plain } from "@/cli/terminal";
 import type { Client } from "@/server/contracts/client";
 import type { NodeView } from "@/server/contracts/node-resources";
 import type { RunView } from "@/server/contracts/run-resources";
-import { dataKind, inputNodes, type Json, type PipelineDef } from "@/server/domain/definition";
 import { nodeNamed, producers } from "@/server/domain/graph";
+import type { Json } from "@/server/domain/json";
 import { indented } from "@/server/domain/json-text";
+import { dataKind } from "@/server/domain/node-definition";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import { hasSucceeded } from "@/server/domain/status";
+import { inputNodes } from "@/server/domain/task-definition";
 import { counted, listed } from "@/server/domain/wording";
 
 const JSON_ROWS = 1000;

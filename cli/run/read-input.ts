@@ -1,7 +1,8 @@
-import type { NodeDef, PipelineDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { requireKeys, splitField } from "@/server/domain/fields";
 import { nodeNamed } from "@/server/domain/graph";
+import type { NodeDef } from "@/server/domain/node-definition";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 
 const NARROWEST_FIRST = ["integer", "number", "boolean", "date", "json"] as const;
 

@@ -6,7 +6,7 @@ import { serveApiAlone } from "@/cli/services/serve-api";
 import { ensurePrograms, ensureToolchain } from "@/cli/setup/toolchain";
 import { type Context, openContext } from "@/server/context";
 import { type Client, createClient } from "@/server/contracts/client";
-import type { PipelineDef } from "@/server/domain/definition";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import { startWorker } from "@/worker/service/worker";
 import type { CommandNeeds } from "./connect";
 import { headStart } from "./head-start";

@@ -2,7 +2,7 @@ import { infiniteQueryOptions, keepPreviousData, queryOptions } from "@tanstack/
 import { type Client, createClient } from "@/server/contracts/client";
 import type { NodeView } from "@/server/contracts/node-resources";
 import type { ScenarioSummary } from "@/server/contracts/scenario-resources";
-import type { NodeDef } from "@/server/domain/definition";
+import type { NodeDef } from "@/server/domain/node-definition";
 
 export const api = createClient("");
 

@@ -1,6 +1,6 @@
 import { type ScaleTime, scaleLinear, scaleUtc } from "d3-scale";
-import type { ChartDef, Display } from "@/server/domain/definition";
 import { formatWith, styleOf } from "@/server/domain/display";
+import type { ChartDef, Display } from "@/server/domain/node-definition";
 
 /**
  * Positions a chart's parts in percent of its area, from the left and the bottom, so that nothing has to be measured.

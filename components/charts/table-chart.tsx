@@ -5,7 +5,7 @@ import { isNumeric } from "@/components/tables/columns";
 import { Check, Choice } from "@/components/ui/fields";
 import { LoadingOrError } from "@/components/ui/notices";
 import type { ChartData } from "@/server/contracts/reports";
-import { AGGREGATES, CHART_TYPES, type ChartDef } from "@/server/domain/definition";
+import { AGGREGATES, CHART_TYPES, type ChartDef } from "@/server/domain/node-definition";
 import { Chart } from "./chart";
 import { plotOf } from "./table-plot";
 

@@ -1,6 +1,6 @@
 import type { ChartData } from "@/server/contracts/reports";
-import type { NodeDef } from "@/server/domain/definition";
 import { displayOf } from "@/server/domain/display";
+import type { NodeDef } from "@/server/domain/node-definition";
 import type { Plot } from "./plot-layout";
 
 /** A table's chart, using the column titles that its node defines. */

@@ -1,5 +1,5 @@
 import type { Comparison } from "@/server/contracts/reports";
-import type { Json } from "@/server/domain/definition";
+import type { Json } from "@/server/domain/json";
 
 type Line = Comparison["outputs"][number];
 

@@ -5,8 +5,8 @@ import { overlaid, plotOf } from "@/components/charts/table-plot";
 import { LoadingOrError } from "@/components/ui/notices";
 import type { Comparison } from "@/server/contracts/reports";
 import { viewOf } from "@/server/contracts/scenario-views";
-import type { NodeDef } from "@/server/domain/definition";
 import { labelOf } from "@/server/domain/display";
+import type { NodeDef } from "@/server/domain/node-definition";
 import type { Line } from "./lines";
 
 function OverlaidChart({ node, scenarios }: { node: NodeDef; scenarios: Comparison["scenarios"] }) {

@@ -5,8 +5,8 @@ import { Button } from "@/components/ui/button";
 import { Check, Choice, SearchBox } from "@/components/ui/fields";
 import { STATUS } from "@/components/ui/status";
 import { setUrlParams, useUrlParams } from "@/components/ui/use-url-param";
-import type { PipelineDef } from "@/server/domain/definition";
 import { labelOf } from "@/server/domain/display";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import { RUN_STATUSES } from "@/server/domain/status";
 
 const RARER = ["tag", "input", "property", "from", "to", "primary", "approved"];

@@ -14,10 +14,11 @@ import { sourceOf } from "@/components/values/format";
 import { useFields, useStartingValues } from "@/components/values/use-fields";
 import { FieldFrame, readField, textOf, ValueField } from "@/components/values/value-field";
 import { createWithFiles } from "@/server/contracts/create-with-files";
-import { dataKind, isInDatabase, type NodeDef, type PipelineDef, takesUpload } from "@/server/domain/definition";
 import { labelOf } from "@/server/domain/display";
 import { splitNodes } from "@/server/domain/graph";
 import type { GivenValue } from "@/server/domain/json-text";
+import { dataKind, isInDatabase, type NodeDef, takesUpload } from "@/server/domain/node-definition";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import { suggestedName } from "@/server/domain/scenario-name";
 
 /** A shared input already has a value. It is changed on the scenario's page, which shows that it is shared. */

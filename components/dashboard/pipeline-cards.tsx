@@ -12,8 +12,8 @@ import { useShortcut } from "@/components/ui/use-shortcut";
 import { useUrlParam } from "@/components/ui/use-url-param";
 import { createWithFiles } from "@/server/contracts/create-with-files";
 import type { ProjectView } from "@/server/contracts/pipeline-resources";
-import type { PipelineDef } from "@/server/domain/definition";
 import { labelOf } from "@/server/domain/display";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import { suggestedName } from "@/server/domain/scenario-name";
 import { NewScenario } from "./new-scenario";
 

@@ -3,10 +3,11 @@ import { Menu } from "@/components/ui/menu";
 import { useUrlParam } from "@/components/ui/use-url-param";
 import type { ScenarioSummary } from "@/server/contracts/scenario-resources";
 import { viewOf } from "@/server/contracts/scenario-views";
-import { dataKind, type NodeDef, type PipelineDef } from "@/server/domain/definition";
 import { type ColumnStyle, displayOf, distinctStyleOf, holdsNumbers, labelOf, styleOf } from "@/server/domain/display";
 import { fieldOf, sharedFields } from "@/server/domain/figures";
 import { finalOutputs, splitNodes } from "@/server/domain/graph";
+import { dataKind, type NodeDef } from "@/server/domain/node-definition";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 
 /** Until the user chooses columns, the list shows this many inputs and this many outputs. */
 const USUAL_OF_EACH = 5;

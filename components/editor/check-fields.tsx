@@ -2,7 +2,7 @@ import { Plus, X } from "lucide-react";
 import { useState } from "react";
 import { Button } from "@/components/ui/button";
 import { Check, Choice, TextField } from "@/components/ui/fields";
-import type { Json } from "@/server/domain/definition";
+import type { Json } from "@/server/domain/json";
 import {
   CHECK_KINDS,
   type CheckField,

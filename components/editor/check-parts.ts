@@ -1,5 +1,5 @@
 import { parse, stringify } from "yaml";
-import type { Json } from "@/server/domain/definition";
+import type { Json } from "@/server/domain/json";
 import { readNumber } from "@/server/domain/number-text";
 
 /** The kinds of check, their fields, and how the fields' text becomes YAML values. The server does the validation. */

@@ -14,8 +14,8 @@ import { Banner, ErrorText, Hint, LoadingOrError } from "@/components/ui/notices
 import { Tabs } from "@/components/ui/tabs";
 import { mayRun } from "@/components/ui/unsaved-work";
 import type { Move } from "@/server/contracts/editor-routes";
-import type { PipelineDef } from "@/server/domain/definition";
 import { messageOf } from "@/server/domain/errors";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import { counted, listed } from "@/server/domain/wording";
 import { EntryForm, NewEntryDialog } from "./entry-form";
 import { CodePane, YamlPane } from "./file-panes";

@@ -1,6 +1,6 @@
 import { parse, stringify } from "yaml";
 import { projectSchema } from "@/server/contracts/project-file";
-import type { Json } from "@/server/domain/definition";
+import type { Json } from "@/server/domain/json";
 import type { GivenValue } from "@/server/domain/json-text";
 import { type NumberFormat, readNumber } from "@/server/domain/number-text";
 

@@ -5,7 +5,7 @@ import { Button } from "@/components/ui/button";
 import { ErrorText, LoadingOrError } from "@/components/ui/notices";
 import type { Findings, PipelineSource, TextFile } from "@/server/contracts/editor-routes";
 import { definitionLine, hasCode } from "@/server/domain/defines-function";
-import { entryPoint, type TaskDef } from "@/server/domain/definition";
+import { entryPoint, type TaskDef } from "@/server/domain/task-definition";
 import type { EditorDiagnostic } from "./code-editor";
 import { TextPane } from "./text-pane";
 import type { Drafts } from "./use-drafts";

@@ -1,6 +1,6 @@
 import { ArrowUp } from "lucide-react";
 import { Button } from "@/components/ui/button";
-import type { Json } from "@/server/domain/definition";
+import type { Json } from "@/server/domain/json";
 import { linked, movedUp } from "./links";
 
 type Props = { label: string; hint: string; names: Json | undefined; onChange(names: Json): void };

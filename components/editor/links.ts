@@ -1,4 +1,4 @@
-import type { Json } from "@/server/domain/definition";
+import type { Json } from "@/server/domain/json";
 import type { Fields } from "./use-source";
 
 /** A task's `inputs`, `outputs` and `after` are lists of names, or maps from the names in its code to those names. */

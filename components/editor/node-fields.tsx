@@ -1,4 +1,4 @@
-import { NODE_TYPES } from "@/server/domain/definition";
+import { NODE_TYPES } from "@/server/domain/node-definition";
 import { CheckFields } from "./check-fields";
 import { nodeKeys } from "./entry-schema";
 import { KeyField, KeyFields } from "./key-fields";

@@ -1,5 +1,5 @@
 import { useRef, useState } from "react";
-import type { Json } from "@/server/domain/definition";
+import type { Json } from "@/server/domain/json";
 import type { GivenValue } from "@/server/domain/json-text";
 import { type Key, readKey, textOf } from "./entry-schema";
 import type { Fields, SourceEditor } from "./use-source";

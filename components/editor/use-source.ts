@@ -2,7 +2,7 @@ import { useQuery, useQueryClient } from "@tanstack/react-query";
 import { useState } from "react";
 import { api } from "@/components/api/queries";
 import type { Move, PipelineSource, SourceChange } from "@/server/contracts/editor-routes";
-import type { Json } from "@/server/domain/definition";
+import type { Json } from "@/server/domain/json";
 
 export type Fields = Record<string, Json | undefined>;
 export type Entries = Record<string, Fields>;

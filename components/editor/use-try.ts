@@ -5,9 +5,9 @@ import { setUrlParams, useUrlParam } from "@/components/ui/use-url-param";
 import { exactValue } from "@/components/values/node-content";
 import type { ScenarioView } from "@/server/contracts/scenario-resources";
 import { viewOf } from "@/server/contracts/scenario-views";
-import { dataKind } from "@/server/domain/definition";
 import { splitNodes } from "@/server/domain/graph";
 import { stringifyExact } from "@/server/domain/json-text";
+import { dataKind } from "@/server/domain/node-definition";
 import { defaultOf } from "@/server/domain/values";
 
 /** A scenario keeps the defaults that it was created with, so update those that have changed since. */

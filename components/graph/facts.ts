@@ -2,9 +2,11 @@ import { nodeStatus, type StatusName } from "@/components/ui/status";
 import { nodeSummary } from "@/components/values/format";
 import type { NodeView } from "@/server/contracts/node-resources";
 import type { JobView } from "@/server/contracts/run-resources";
-import { dataKind, isInCatalog, type PipelineDef, usesSpark } from "@/server/domain/definition";
 import { labelOf } from "@/server/domain/display";
 import { producers } from "@/server/domain/graph";
+import { dataKind, isInCatalog } from "@/server/domain/node-definition";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
+import { usesSpark } from "@/server/domain/task-definition";
 import { counted } from "@/server/domain/wording";
 import { groupId, nodeId, taskId } from "./structure";
 

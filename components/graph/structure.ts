@@ -1,5 +1,7 @@
-import { dataKind, inputNodes, type PipelineDef, supplierOf } from "@/server/domain/definition";
 import { groupBy } from "@/server/domain/group-by";
+import { dataKind } from "@/server/domain/node-definition";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
+import { inputNodes, supplierOf } from "@/server/domain/task-definition";
 
 /** A node and a task may share a name. */
 export const nodeId = (name: string) => `node.${name}`;

@@ -1,6 +1,7 @@
 import { useMemo } from "react";
 import type { NodeView } from "@/server/contracts/node-resources";
-import { adjustedName, type PipelineDef } from "@/server/domain/definition";
+import { adjustedName } from "@/server/domain/node-definition";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import { tableOfStep, withRuleSteps } from "@/server/domain/rule-steps";
 import { nodeId } from "./structure";
 

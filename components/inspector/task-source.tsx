@@ -5,7 +5,7 @@ import { useIsFrozen } from "@/components/plans/frozen";
 import { Check } from "@/components/ui/fields";
 import { Hint, LoadingOrError } from "@/components/ui/notices";
 import { ScrollArea } from "@/components/ui/scroll-area";
-import type { TaskDef } from "@/server/domain/definition";
+import type { TaskDef } from "@/server/domain/task-definition";
 
 export function SourceText({ source }: { source?: string }) {
   if (source === undefined) return <Hint>There is no text to show for it.</Hint>;

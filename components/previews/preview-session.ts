@@ -1,8 +1,8 @@
 import { ApiError } from "@/server/contracts/client";
 import type { PreviewView } from "@/server/contracts/preview-routes";
-import type { NodeDef } from "@/server/domain/definition";
 import { messageOf } from "@/server/domain/errors";
 import type { GivenValue } from "@/server/domain/json-text";
+import type { NodeDef } from "@/server/domain/node-definition";
 
 const TIMEOUT_MS = 3000;
 const BEHIND_AFTER_MS = 200;

@@ -3,11 +3,11 @@ import { useMe } from "@/components/account/use-me";
 import { api } from "@/components/api/queries";
 import { hasSlider } from "@/components/values/value-field";
 import type { ScenarioView } from "@/server/contracts/scenario-resources";
-import { hasSideEffects } from "@/server/domain/definition";
 import { splitNodes } from "@/server/domain/graph";
 import { allows } from "@/server/domain/roles";
 import { tasksFrom } from "@/server/domain/selection";
 import { hasEnded } from "@/server/domain/status";
+import { hasSideEffects } from "@/server/domain/task-definition";
 
 const QUICK_MS = 2000;
 

@@ -14,9 +14,9 @@ import type { NodeView } from "@/server/contracts/node-resources";
 import type { Report, ReportContent } from "@/server/contracts/report-routes";
 import { viewOf } from "@/server/contracts/scenario-views";
 import type { RowsView } from "@/server/contracts/table-resources";
-import type { NodeDef } from "@/server/domain/definition";
 import { displayOf, labelOf, styleOf } from "@/server/domain/display";
 import { figuresIn } from "@/server/domain/figures";
+import type { NodeDef } from "@/server/domain/node-definition";
 import { counted } from "@/server/domain/wording";
 import { ReportNumbers } from "./report-numbers";
 

@@ -1,7 +1,7 @@
 import { Scalar } from "@/components/values/scalar";
 import type { Report } from "@/server/contracts/report-routes";
-import type { NodeDef } from "@/server/domain/definition";
 import { changeText, displayOf, distinctStyleOf, styleOf } from "@/server/domain/display";
+import type { NodeDef } from "@/server/domain/node-definition";
 
 /** A node's number, or each of its fields, with the change from the baseline if both are fresh. */
 export function ReportNumbers({ report, node, lines }: { report: Report; node: NodeDef; lines: Report["outputs"] }) {

@@ -4,7 +4,7 @@ import type { ShownNode } from "@/components/api/queries";
 import type { RowsColumn } from "@/components/tables/columns";
 import type { RowChoice } from "@/components/tables/filter-bar";
 import { Button } from "@/components/ui/button";
-import type { Json } from "@/server/domain/definition";
+import type { Json } from "@/server/domain/json";
 import { listed } from "@/server/domain/wording";
 import { AdjustDialog, type AdjustDialogStart } from "./adjust-dialog";
 import { conditionsOfFilters, conditionsOfRows, newDraft } from "./rule-draft";

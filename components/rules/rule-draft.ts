@@ -1,7 +1,8 @@
 import { isNumeric, type RowsColumn } from "@/components/tables/columns";
 import type { GivenRule } from "@/server/contracts/rules";
-import type { Json, NodeDef } from "@/server/domain/definition";
 import { displayOf } from "@/server/domain/display";
+import type { Json } from "@/server/domain/json";
+import type { NodeDef } from "@/server/domain/node-definition";
 import { type NumberFormat, readNumber } from "@/server/domain/number-text";
 import { type CellValue, type Condition, isRange, operationOf } from "@/server/domain/rules";
 

@@ -1,6 +1,6 @@
 import type { NodeView } from "@/server/contracts/node-resources";
 import type { RuleSummary } from "@/server/contracts/rules";
-import type { NodeDef } from "@/server/domain/definition";
+import type { NodeDef } from "@/server/domain/node-definition";
 
 /** A rule's number as a form input, named `table.rule`. */
 export const ruleInput = (table: string, { name }: RuleSummary): NodeDef => ({

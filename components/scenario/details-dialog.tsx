@@ -7,7 +7,7 @@ import { TextField } from "@/components/ui/fields";
 import { TextBox } from "@/components/ui/text-box";
 import type { ScenarioView } from "@/server/contracts/scenario-resources";
 import { dayIn } from "@/server/domain/cycle";
-import type { Json } from "@/server/domain/definition";
+import type { Json } from "@/server/domain/json";
 import { listed } from "@/server/domain/wording";
 
 /** Sends only the changed fields, so that another user's change to a different field is kept. */

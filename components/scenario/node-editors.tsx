@@ -9,8 +9,8 @@ import { TextField } from "@/components/ui/fields";
 import { ErrorText } from "@/components/ui/notices";
 import { useWholeValue } from "@/components/values/node-content";
 import { readField, textOf, ValueField } from "@/components/values/value-field";
-import type { NodeDef } from "@/server/domain/definition";
 import { labelOf } from "@/server/domain/display";
+import type { NodeDef } from "@/server/domain/node-definition";
 import { useSave } from "./use-save";
 
 export function EditValueDialog({ isOutput, onClose, ...shown }: ShownNode & { isOutput: boolean; onClose(): void }) {

@@ -18,9 +18,9 @@ import { NodeWarnings } from "@/components/values/node-warnings";
 import type { ReportContent } from "@/server/contracts/report-routes";
 import type { ScenarioView } from "@/server/contracts/scenario-resources";
 import { viewOf } from "@/server/contracts/scenario-views";
-import type { NodeDef } from "@/server/domain/definition";
 import { labelOf } from "@/server/domain/display";
 import { finalOutputs } from "@/server/domain/graph";
+import type { NodeDef } from "@/server/domain/node-definition";
 import { hasEnded } from "@/server/domain/status";
 
 /** Any further outputs are shown only in the graph. */

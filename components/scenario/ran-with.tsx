@@ -1,7 +1,7 @@
 import type { ShownNode } from "@/components/api/queries";
 import { nodeSummary } from "@/components/values/format";
 import { pathTo } from "@/server/contracts/client";
-import { dataKind } from "@/server/domain/definition";
+import { dataKind } from "@/server/domain/node-definition";
 
 /** Shown below an input that has changed since the results were computed, with the version that they used. */
 export function RanWith({ scenarioId: id, node, view }: ShownNode) {

@@ -4,7 +4,8 @@ import { api } from "@/components/api/queries";
 import { useAnnouncePipeline } from "@/components/shell/pipeline-in-view";
 import type { ScenarioView } from "@/server/contracts/scenario-resources";
 import { viewOf } from "@/server/contracts/scenario-views";
-import { isPythonCall, type PipelineDef, usesSpark } from "@/server/domain/definition";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
+import { isPythonCall, usesSpark } from "@/server/domain/task-definition";
 
 /**
  * Makes the app bar show this pipeline's Spark state, and preloads its Python libraries while the user is idle. A

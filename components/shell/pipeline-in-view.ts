@@ -1,5 +1,5 @@
 import { useEffect, useSyncExternalStore } from "react";
-import type { PipelineDef } from "@/server/domain/definition";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 
 /** The pipelines of the open page and of a form over it. The last is on top. */
 let open: PipelineDef[] = [];

@@ -3,8 +3,8 @@ import clsx from "clsx";
 import { Zap, ZapOff } from "lucide-react";
 import { useOnline } from "@/components/api/live";
 import { api, sparkQuery } from "@/components/api/queries";
-import { usesSpark } from "@/server/domain/definition";
 import { labelOf } from "@/server/domain/display";
+import { usesSpark } from "@/server/domain/task-definition";
 import { usePipelineInView } from "./pipeline-in-view";
 
 const COLORS = { off: "text-soft", starting: "text-stale", warm: "text-done", busy: "text-running" };

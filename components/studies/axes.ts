@@ -1,5 +1,5 @@
 import type { StudyView, TrialView } from "@/server/contracts/study-routes";
-import type { Json } from "@/server/domain/definition";
+import type { Json } from "@/server/domain/json";
 import { formatStudyValue, titleIn } from "./study-text";
 
 /** An input or output of a study's trials. `placeOf` and the tick positions range from 0 to 1. */

@@ -8,7 +8,7 @@ import { ErrorText } from "@/components/ui/notices";
 import { useUrlParam } from "@/components/ui/use-url-param";
 import type { ScenarioSummary } from "@/server/contracts/scenario-resources";
 import type { StudyView } from "@/server/contracts/study-routes";
-import type { PipelineDef } from "@/server/domain/definition";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import { Waterfall } from "./bar-pictures";
 import { numbersOf } from "./numbers";
 import { StudyOutcome } from "./study-outcome";

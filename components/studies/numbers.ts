@@ -1,8 +1,8 @@
 import type { ScenarioSummary } from "@/server/contracts/scenario-resources";
 import { viewOf } from "@/server/contracts/scenario-views";
-import type { PipelineDef } from "@/server/domain/definition";
 import { displayOf, labelOf } from "@/server/domain/display";
 import { finalOutputs, splitNodes } from "@/server/domain/graph";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import { isNumeric } from "@/server/domain/study";
 
 /** The outputs that a study can measure, with titles, final outputs first. Their keys are known only after a run. */

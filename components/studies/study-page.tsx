@@ -15,7 +15,7 @@ import { isNotFoundError, Page, PagePlaceholder, Section } from "@/components/ui
 import { saveAs } from "@/components/ui/save-as";
 import { pathTo } from "@/server/contracts/client";
 import type { StudyPicture, StudyView } from "@/server/contracts/study-routes";
-import { DOWNLOAD_FORMATS } from "@/server/domain/definition";
+import { DOWNLOAD_FORMATS } from "@/server/domain/node-definition";
 import { hasEnded } from "@/server/domain/status";
 import { defaultThreshold } from "@/server/domain/study";
 import { resultTable } from "@/server/domain/study-table";

@@ -1,7 +1,8 @@
 import type { StudyRequest } from "@/server/contracts/study-routes";
-import type { NodeDef, PipelineDef } from "@/server/domain/definition";
 import { displayOf } from "@/server/domain/display";
 import { nodeNamed } from "@/server/domain/graph";
+import type { NodeDef } from "@/server/domain/node-definition";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import { MAX_TRIALS, type StudyKind } from "@/server/domain/study";
 import { isDay } from "@/server/domain/timestamp";
 import { distributionOf, numberOf, type Variation } from "./varied-input";

@@ -1,6 +1,6 @@
 import type { StudyView } from "@/server/contracts/study-routes";
-import type { Json } from "@/server/domain/definition";
 import { AMOUNT, formatWith } from "@/server/domain/display";
+import type { Json } from "@/server/domain/json";
 import { clipped } from "@/server/domain/wording";
 
 export const titleIn = ({ displays }: StudyView, name: string) => displays[name]?.title ?? name;

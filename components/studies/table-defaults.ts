@@ -1,8 +1,8 @@
 import type { StudyTable } from "@/server/contracts/study-routes";
-import type { PipelineDef } from "@/server/domain/definition";
 import { displayOf, labelOf } from "@/server/domain/display";
 import { splitField } from "@/server/domain/fields";
 import { finalOutputs, nodeNamed, producers } from "@/server/domain/graph";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import { type StudyKind, tasksFor } from "@/server/domain/study";
 import type { StudyFormValues } from "./study-request";
 

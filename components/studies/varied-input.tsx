@@ -2,9 +2,9 @@ import { useId } from "react";
 import { Check, Choice } from "@/components/ui/fields";
 import { NumberInput } from "@/components/ui/number-field";
 import { textOf } from "@/components/values/value-field";
-import type { NodeDef } from "@/server/domain/definition";
 import { formatWith, labelOf } from "@/server/domain/display";
 import { type DistributionKind, distributionFromText, suggestedDistribution } from "@/server/domain/distribution";
+import type { NodeDef } from "@/server/domain/node-definition";
 import { type NumberFormat, numberToText, readNumber } from "@/server/domain/number-text";
 import { type Distribution, isNumeric } from "@/server/domain/study";
 

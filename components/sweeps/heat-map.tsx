@@ -3,8 +3,9 @@ import Link from "next/link";
 import { ScrollArea } from "@/components/ui/scroll-area";
 import { STATUS } from "@/components/ui/status";
 import type { SweepView } from "@/server/contracts/reports";
-import type { Display, Json } from "@/server/domain/definition";
 import { distinctStyleOf, formatWith, spreadStyleOf } from "@/server/domain/display";
+import type { Json } from "@/server/domain/json";
+import type { Display } from "@/server/domain/node-definition";
 
 /** With more columns than this, a cell shows only its colour, and its number on hover. */
 const MAX_NUMBERED = 12;

@@ -3,7 +3,8 @@ import { Choice } from "@/components/ui/fields";
 import { Tabs } from "@/components/ui/tabs";
 import { useUrlParam } from "@/components/ui/use-url-param";
 import type { SweepView } from "@/server/contracts/reports";
-import type { Display, Json } from "@/server/domain/definition";
+import type { Json } from "@/server/domain/json";
+import type { Display } from "@/server/domain/node-definition";
 import { HeatMap } from "./heat-map";
 
 const asText = (value: Json | undefined) => (typeof value === "string" ? value : JSON.stringify(value));

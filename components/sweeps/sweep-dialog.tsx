@@ -10,12 +10,14 @@ import { useFields, useStartingValues } from "@/components/values/use-fields";
 import { textOf } from "@/components/values/value-field";
 import type { ScenarioSummary } from "@/server/contracts/scenario-resources";
 import { viewOf } from "@/server/contracts/scenario-views";
-import { dataKind, type Json, type NodeDef, type PipelineDef } from "@/server/domain/definition";
 import { labelOf } from "@/server/domain/display";
 import { messageOf } from "@/server/domain/errors";
 import { splitNodes } from "@/server/domain/graph";
+import type { Json } from "@/server/domain/json";
 import { type GivenValue, plainValue } from "@/server/domain/json-text";
+import { dataKind, type NodeDef } from "@/server/domain/node-definition";
 import { numberToText } from "@/server/domain/number-text";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import { MAX_SWEEP, valuesFromText } from "@/server/domain/sweep-values";
 import { clipped, counted } from "@/server/domain/wording";
 

@@ -18,9 +18,9 @@ import { Status } from "@/components/ui/status";
 import { Scalar } from "@/components/values/scalar";
 import { pathTo } from "@/server/contracts/client";
 import type { SweepView } from "@/server/contracts/reports";
-import { DOWNLOAD_FORMATS } from "@/server/domain/definition";
 import { displayOf, distinctStyleOf, holdsNumbers, spreadStyleOf } from "@/server/domain/display";
 import { labelledInput, splitField } from "@/server/domain/fields";
+import { DOWNLOAD_FORMATS } from "@/server/domain/node-definition";
 import { counted, listed } from "@/server/domain/wording";
 import { SweepChart } from "./sweep-chart";
 

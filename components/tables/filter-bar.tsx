@@ -2,8 +2,8 @@ import { Filter, X } from "lucide-react";
 import { useState } from "react";
 import { Button } from "@/components/ui/button";
 import { Choice, SearchBox } from "@/components/ui/fields";
-import type { NodeDef } from "@/server/domain/definition";
 import { displayOf } from "@/server/domain/display";
+import type { NodeDef } from "@/server/domain/node-definition";
 import { readNumber } from "@/server/domain/number-text";
 import { isNumeric, type RowsColumn } from "./columns";
 

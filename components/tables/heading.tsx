@@ -1,7 +1,7 @@
 import clsx from "clsx";
 import { ArrowDown, ArrowUp } from "lucide-react";
-import type { NodeDef } from "@/server/domain/definition";
 import { displayOf } from "@/server/domain/display";
+import type { NodeDef } from "@/server/domain/node-definition";
 import { isNumeric, type RowsColumn } from "./columns";
 import type { RowChoice } from "./filter-bar";
 

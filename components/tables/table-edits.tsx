@@ -4,7 +4,7 @@ import { api, type ShownNode } from "@/components/api/queries";
 import { useScenarioChange } from "@/components/api/use-scenario-change";
 import { Button } from "@/components/ui/button";
 import { ErrorText } from "@/components/ui/notices";
-import { MAX_EDITED_ROWS } from "@/server/domain/definition";
+import { MAX_EDITED_ROWS } from "@/server/domain/node-definition";
 import { counted } from "@/server/domain/wording";
 
 /** Typed text, by row and column. Rows past the end of the table are new. */

@@ -3,7 +3,7 @@ import { useRoleRefusal } from "@/components/account/use-me";
 import type { ShownNode } from "@/components/api/queries";
 import { useIsFrozen } from "@/components/plans/frozen";
 import { FileButton } from "@/components/ui/file-button";
-import { isInDatabase, takesUpload } from "@/server/domain/definition";
+import { isInDatabase, takesUpload } from "@/server/domain/node-definition";
 import { UploadDialog } from "./upload-dialog";
 
 /** A button that uploads a file to a node, and the props that make an element a drop target for one. */

@@ -1,6 +1,6 @@
 import type { NodeView } from "@/server/contracts/node-resources";
-import { isInDatabase, type NodeDef } from "@/server/domain/definition";
 import { formatWith } from "@/server/domain/display";
+import { isInDatabase, type NodeDef } from "@/server/domain/node-definition";
 import { clipped, counted, formatBytes } from "@/server/domain/wording";
 
 /** A table, or an object that is a DataFrame, a Series or an array. */

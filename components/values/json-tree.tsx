@@ -1,5 +1,5 @@
 import { useState } from "react";
-import type { Json } from "@/server/domain/definition";
+import type { Json } from "@/server/domain/json";
 import { counted } from "@/server/domain/wording";
 
 const AT_ONCE = 100;

@@ -1,5 +1,6 @@
-import type { Display, Json } from "@/server/domain/definition";
 import { type ColumnStyle, formatWith } from "@/server/domain/display";
+import type { Json } from "@/server/domain/json";
+import type { Display } from "@/server/domain/node-definition";
 import { clipped } from "@/server/domain/wording";
 
 const Absent = ({ word }: { word: string }) => <span className="text-soft italic">{word}</span>;

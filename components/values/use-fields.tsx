@@ -2,10 +2,11 @@ import { useQuery } from "@tanstack/react-query";
 import { useState } from "react";
 import { api } from "@/components/api/queries";
 import { Check } from "@/components/ui/fields";
-import { dataKind, type NodeDef, type PipelineDef } from "@/server/domain/definition";
 import { fieldsOf } from "@/server/domain/fields";
 import { splitNodes } from "@/server/domain/graph";
 import { type GivenValue, parseExact } from "@/server/domain/json-text";
+import { dataKind, type NodeDef } from "@/server/domain/node-definition";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import { defaultOf } from "@/server/domain/values";
 
 type ValueIn = (node: NodeDef) => GivenValue | undefined;

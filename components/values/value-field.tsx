@@ -1,9 +1,9 @@
 import { type ReactNode, useId, useRef } from "react";
 import { ErrorText } from "@/components/ui/notices";
 import { NumberInput } from "@/components/ui/number-field";
-import type { NodeDef } from "@/server/domain/definition";
 import { formatWith, labelOf } from "@/server/domain/display";
 import type { GivenValue } from "@/server/domain/json-text";
+import type { NodeDef } from "@/server/domain/node-definition";
 import { readNumber } from "@/server/domain/number-text";
 import { isNumberNode, valueFromText, valueProblem, valueToText } from "@/server/domain/values";
 

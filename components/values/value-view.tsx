@@ -1,6 +1,7 @@
-import type { Json, NodeDef } from "@/server/domain/definition";
 import { displayOf } from "@/server/domain/display";
 import { figuresIn, isEmptyCollection } from "@/server/domain/figures";
+import type { Json } from "@/server/domain/json";
+import type { NodeDef } from "@/server/domain/node-definition";
 import { clipped } from "@/server/domain/wording";
 import { JsonTree } from "./json-tree";
 import { Scalar } from "./scalar";

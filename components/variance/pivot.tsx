@@ -5,7 +5,7 @@ import { Choice } from "@/components/ui/fields";
 import { Hint, LoadingOrError } from "@/components/ui/notices";
 import { ScrollArea } from "@/components/ui/scroll-area";
 import type { Breakdown } from "@/server/contracts/breakdown-routes";
-import type { NodeDef } from "@/server/domain/definition";
+import type { NodeDef } from "@/server/domain/node-definition";
 import { groupLabel } from "@/server/domain/variance";
 import { excelPath, useBreakdown } from "./use-breakdown";
 import { useVarianceView } from "./use-variance-view";

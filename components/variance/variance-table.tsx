@@ -3,8 +3,8 @@ import { Fragment, type ReactNode } from "react";
 import { type BarRow, RangeBars } from "@/components/studies/range-bars";
 import { ScrollArea } from "@/components/ui/scroll-area";
 import type { Breakdown, GroupSums } from "@/server/contracts/breakdown-routes";
-import type { NodeDef } from "@/server/domain/definition";
 import { changeText, displayOf, formatWith, styleOf } from "@/server/domain/display";
+import type { NodeDef } from "@/server/domain/node-definition";
 import { changeAt, groupLabel, type Sum } from "@/server/domain/variance";
 import { counted } from "@/server/domain/wording";
 

@@ -7,7 +7,7 @@ import { LoadingOrError } from "@/components/ui/notices";
 import type { GroupSums } from "@/server/contracts/breakdown-routes";
 import type { ScenarioSummary } from "@/server/contracts/scenario-resources";
 import { viewOf } from "@/server/contracts/scenario-views";
-import type { NodeDef } from "@/server/domain/definition";
+import type { NodeDef } from "@/server/domain/node-definition";
 import type { CellValue } from "@/server/domain/rules";
 import { filtersOf, groupLabel } from "@/server/domain/variance";
 import { listed } from "@/server/domain/wording";

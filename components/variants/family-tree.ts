@@ -1,9 +1,9 @@
 import { nodeSummary } from "@/components/values/format";
 import type { ScenarioSummary } from "@/server/contracts/scenario-resources";
-import type { PipelineDef } from "@/server/domain/definition";
 import { labelOf } from "@/server/domain/display";
 import { fieldValue } from "@/server/domain/fields";
 import { groupBy } from "@/server/domain/group-by";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import { clipped } from "@/server/domain/wording";
 
 /**

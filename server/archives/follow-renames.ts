@@ -1,4 +1,4 @@
-import type { PipelineDef } from "@/server/domain/definition";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import type { Transaction } from "@/server/platform/database";
 
 /** Maps each node of an archive to its current name, after the renames made in this installation's editor. */

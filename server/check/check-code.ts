@@ -1,13 +1,16 @@
 import { existsSync } from "node:fs";
 import { readFile } from "node:fs/promises";
 import { resolve } from "node:path";
-import { dataKind, entryPoint, isUri, type PipelineDef, type TaskDef, usesSpark } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { unreachableNodes } from "@/server/domain/fixed-paths";
 import { nodeNamed, producers } from "@/server/domain/graph";
+import { dataKind } from "@/server/domain/node-definition";
 import { overwrittenInputs } from "@/server/domain/notebook";
+import { hasWildcard, isUri } from "@/server/domain/paths";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import { connectProblem, isConnect } from "@/server/domain/placement";
 import { splitStatements } from "@/server/domain/sql-statements";
+import { entryPoint, type TaskDef, usesSpark } from "@/server/domain/task-definition";
 import { listed } from "@/server/domain/wording";
 import { readCode } from "@/server/keys/code";
 import { asksForPackages } from "@/server/keys/requirements";
@@ -111,7 +114,8 @@ function projectMistakes(dir: string, { requirements, python, tasks }: PipelineD
 /** Only a warning, since the file may arrive later, or each scenario may upload its own. */
 function missingDataFiles(dir: string, { name: pipeline, nodes, tasks }: PipelineDef): Mistake[] {
   const written = producers(tasks);
-  const isPlainPath = (path: string) => !/:\/\/|\$\{|[*?[{]/.test(path);
+  // A placeholder such as ${env:DATA} has a brace, and so counts as a wildcard.
+  const isPlainPath = (path: string) => !isUri(path) && !hasWildcard(path);
   return nodes.flatMap(({ name, path }) =>
     path && !written.has(name) && isPlainPath(path) && !existsSync(resolve(dir, path))
       ? {

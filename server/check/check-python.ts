@@ -1,6 +1,6 @@
 import { delimiter, join, resolve } from "node:path";
 import { execa } from "execa";
-import type { TaskDef } from "@/server/domain/definition";
+import type { TaskDef } from "@/server/domain/task-definition";
 import { importVariables, runnerDir } from "@/server/platform/runner-dir";
 
 /** How sure it is that the task would fail: see `Finding` in worker/python/rookery_check/source.py. */

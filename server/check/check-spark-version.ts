@@ -1,5 +1,5 @@
-import { usesSpark } from "@/server/domain/definition";
 import { isSparkVersion, SPARKS, scalaProblem, versionOfRelease } from "@/server/domain/spark-versions";
+import { usesSpark } from "@/server/domain/task-definition";
 import { pinWarning } from "@/server/keys/spark-pin";
 import type { Mistake } from "@/server/project/mistake";
 import type { Project } from "@/server/project/workspace";

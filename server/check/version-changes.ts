@@ -1,12 +1,7 @@
-import {
-  inputNodes,
-  isPythonCall,
-  type NodeDef,
-  type PipelineDef,
-  type TaskDef,
-  usesPython,
-} from "@/server/domain/definition";
 import { producers } from "@/server/domain/graph";
+import type { NodeDef } from "@/server/domain/node-definition";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
+import { inputNodes, isPythonCall, type TaskDef, usesPython } from "@/server/domain/task-definition";
 import { listed } from "@/server/domain/wording";
 
 /** For a pipeline without `version: 2`: how adding it would change what the tasks receive. */

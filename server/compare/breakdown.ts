@@ -1,8 +1,8 @@
 import type { Context } from "@/server/context";
 import { breakdownLines } from "@/server/contracts/breakdown-lines";
 import type { Breakdown, BreakdownQuestion } from "@/server/contracts/breakdown-routes";
-import type { Json } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
+import type { Json } from "@/server/domain/json";
 import type { CellValue } from "@/server/domain/rules";
 import { filtersOf, MAX_GROUPS } from "@/server/domain/variance";
 import { counted } from "@/server/domain/wording";

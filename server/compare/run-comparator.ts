@@ -1,8 +1,10 @@
 import type { Context } from "@/server/context";
-import { isInCatalog, type Json, type NodeDef, type PipelineDef, storedFormat } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { nodeNamed } from "@/server/domain/graph";
+import type { Json } from "@/server/domain/json";
 import { parseExact } from "@/server/domain/json-text";
+import { isInCatalog, type NodeDef, storedFormat } from "@/server/domain/node-definition";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import { defaultOf } from "@/server/domain/values";
 import { newRun, queueRuns } from "@/server/engine/insert-runs";
 import { announceEffects } from "@/server/engine/operation";

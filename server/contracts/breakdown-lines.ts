@@ -1,4 +1,4 @@
-import type { Json } from "@/server/domain/definition";
+import type { Json } from "@/server/domain/json";
 import { changeAt, groupLabel, type Sum } from "@/server/domain/variance";
 import { counted } from "@/server/domain/wording";
 import type { Breakdown } from "./breakdown-routes";

@@ -1,6 +1,7 @@
-import type { NodeDef, PipelineDef } from "@/server/domain/definition";
 import { fieldOf, sharedFields } from "@/server/domain/figures";
 import { splitNodes } from "@/server/domain/graph";
+import type { NodeDef } from "@/server/domain/node-definition";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import { changeAt } from "@/server/domain/variance";
 import type { NodeView } from "./node-resources";
 import type { Comparison } from "./reports";

@@ -6,7 +6,7 @@ import {
   COLUMN_TYPES,
   SCOPES,
   TABLE_FORMATS,
-} from "@/server/domain/definition";
+} from "@/server/domain/node-definition";
 import { normalTimestamp } from "@/server/domain/timestamp";
 
 import { dataset, duration, labels, options, publish, s3, scalar, text } from "./project-values";

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { FIGURE_FORMATS } from "@/server/domain/definition";
+import { FIGURE_FORMATS } from "@/server/domain/node-definition";
 import { NODE_STATES } from "@/server/domain/status";
 import { instant, json } from "./resources";
 import { relative, ruleSummary } from "./rules";

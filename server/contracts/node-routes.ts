@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { AGGREGATES, CHART_TYPES, DOWNLOAD_FORMATS } from "@/server/domain/definition";
+import { AGGREGATES, CHART_TYPES, DOWNLOAD_FORMATS } from "@/server/domain/node-definition";
 import { node } from "./node-resources";
 import { chartData, diff, fileList, profile, uploadPreview, versionEntry } from "./reports";
 import { givenValue } from "./resources";

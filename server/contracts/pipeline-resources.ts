@@ -5,11 +5,11 @@ import {
   CHART_TYPES,
   FREQUENCIES,
   NODE_TYPES,
-  type PipelineDef,
   SCOPES,
   TABLE_FORMATS,
-  TASK_KINDS,
-} from "@/server/domain/definition";
+} from "@/server/domain/node-definition";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
+import { TASK_KINDS } from "@/server/domain/task-definition";
 import { json } from "./resources";
 
 const labels = { name: z.string(), title: z.string().optional(), description: z.string().optional() };

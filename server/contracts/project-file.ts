@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { isTimeZone } from "@/server/domain/cycle";
-import { FREQUENCIES } from "@/server/domain/definition";
+import { FREQUENCIES } from "@/server/domain/node-definition";
 import { node } from "./node-entry";
 import { duration, entryPoint, env, frames, labels, name, publish, s3, scalar, text } from "./project-values";
 import { spark, sparkVersion } from "./spark-entry";

@@ -1,6 +1,6 @@
 import { z } from "zod";
-import { PUBLISH_RULES } from "@/server/domain/definition";
 import { durationMs } from "@/server/domain/duration";
+import { PUBLISH_RULES } from "@/server/domain/node-definition";
 
 /** Schemas for the values that several parts of rookery.yaml use. */
 

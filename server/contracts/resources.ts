@@ -1,5 +1,5 @@
 import { z } from "zod";
-import type { Json } from "@/server/domain/definition";
+import type { Json } from "@/server/domain/json";
 import type { GivenValue } from "@/server/domain/json-text";
 
 /** Bodies are parsed JSON already, so walking them again would only cost time and stack. */

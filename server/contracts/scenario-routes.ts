@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { DOWNLOAD_FORMATS } from "@/server/domain/definition";
+import { DOWNLOAD_FORMATS } from "@/server/domain/node-definition";
 import { MAX_ANCESTORS } from "@/server/domain/rules";
 import { RUN_STATUSES } from "@/server/domain/status";
 import { MAX_SWEEP } from "@/server/domain/sweep-values";

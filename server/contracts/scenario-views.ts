@@ -59,5 +59,7 @@ export const spansCycles = (scenarios: ScenarioSummary[]) =>
   new Set(scenarios.map(({ cycle }) => cycle?.firstDay)).size > 1;
 
 /** The scenarios' names as the command line accepts them, with the cycle if that is needed to tell them apart. */
-export const commandLineNames = (scenarios: ScenarioSummary[]) =>
-  scenarios.map(({ name, cycle }) => (cycle && spansCycles(scenarios) ? `${name}@${cycle.firstDay}` : name));
+export function commandLineNames(scenarios: ScenarioSummary[]): string[] {
+  const needsCycle = spansCycles(scenarios);
+  return scenarios.map(({ name, cycle }) => (cycle && needsCycle ? `${name}@${cycle.firstDay}` : name));
+}

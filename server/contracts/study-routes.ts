@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { DOWNLOAD_FORMATS } from "@/server/domain/definition";
+import { DOWNLOAD_FORMATS } from "@/server/domain/node-definition";
 import { RUN_STATUSES } from "@/server/domain/status";
 import { type Distribution, MAX_CUTOFFS, MAX_TRIALS, STUDY_KINDS } from "@/server/domain/study";
 import { givenValue, instant } from "./resources";

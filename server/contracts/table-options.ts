@@ -1,5 +1,5 @@
 import { z } from "zod";
-import type { TableFormat } from "@/server/domain/definition";
+import type { TableFormat } from "@/server/domain/node-definition";
 import { queryBoolean } from "./route";
 
 /** What `read` and `write` may hold for each format. As in Spark, a value may also be given as text. */

@@ -1,6 +1,6 @@
 import { z } from "zod";
-import { WORKER_LABEL } from "@/server/domain/definition";
 import { durationMs } from "@/server/domain/duration";
+import { WORKER_LABEL } from "@/server/domain/task-definition";
 
 import { dataset, duration, entryPoint, env, frames, labels, name, scalar, text } from "./project-values";
 import { spark } from "./spark-entry";

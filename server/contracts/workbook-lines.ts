@@ -1,4 +1,4 @@
-import type { Json } from "@/server/domain/definition";
+import type { Json } from "@/server/domain/json";
 import { clipped } from "@/server/domain/wording";
 import type { WorkbookChange } from "./variant-routes";
 

@@ -1,8 +1,8 @@
 import { isMonthEnd } from "./cutoffs";
 import { daysAfter } from "./cycle";
-import type { Json } from "./definition";
 import { formatWith } from "./display";
 import { groupBy } from "./group-by";
+import type { Json } from "./json";
 import type { GroupSum } from "./study";
 import { counted, listed } from "./wording";
 

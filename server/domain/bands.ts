@@ -1,4 +1,4 @@
-import type { Json } from "./definition";
+import type { Json } from "./json";
 import type { GroupSum } from "./study";
 
 /** Interpolates linearly like NumPy's default method, which the simulation's own percentiles use. */

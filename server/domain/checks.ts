@@ -1,6 +1,9 @@
-import { type CheckDef, inputNodes, type Json, type PipelineDef, type TaskDef } from "./definition";
 import type { JobError } from "./errors";
+import type { Json } from "./json";
 import { memoizeByIdentity } from "./memoize";
+import type { CheckDef } from "./node-definition";
+import type { PipelineDef } from "./pipeline-definition";
+import { inputNodes, type TaskDef } from "./task-definition";
 import { clipped, counted, listed } from "./wording";
 
 /** A check and the table that declares it. */

@@ -1,4 +1,4 @@
-import type { PipelineDef } from "./definition";
+import type { PipelineDef } from "./pipeline-definition";
 
 export type Cycle = { key: string; firstDay: string; lastDay: string };
 

@@ -1,4 +1,4 @@
-import type { TaskDef } from "./definition";
+import type { TaskDef } from "./task-definition";
 
 const PYTHON_NOISE = /"""[\s\S]*?"""|'''[\s\S]*?'''|"(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\n])*'|#.*/g;
 const SCRIPT_NOISE = /`(?:\\.|[^`\\])*`|"(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\n])*'|\/\*[\s\S]*?\*\/|\/\/.*/g;

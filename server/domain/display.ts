@@ -1,4 +1,4 @@
-import type { Display, NodeDef } from "./definition";
+import type { Display, NodeDef } from "./node-definition";
 
 /** How nodes are labelled, and their numbers rounded for reading. */
 

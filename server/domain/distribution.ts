@@ -1,7 +1,7 @@
-import { dataKind, type NodeDef } from "./definition";
 import { styleOf } from "./display";
 import { Refusal } from "./errors";
 import type { GivenValue } from "./json-text";
+import { dataKind, type NodeDef } from "./node-definition";
 import { type Distribution, isNumeric } from "./study";
 import { valuesFromText } from "./sweep-values";
 import { numberFromText, valueProblem } from "./values";

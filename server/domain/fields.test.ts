@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
-import type { NodeDef } from "./definition";
 import { fieldsOf, withField } from "./fields";
 import { parseExact, stringifyExact } from "./json-text";
+import type { NodeDef } from "./node-definition";
 
 const node: NodeDef = { name: "o", type: "json" };
 const TEXT =

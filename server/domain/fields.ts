@@ -1,7 +1,9 @@
-import type { Json, NodeDef, NodeType, PipelineDef } from "./definition";
 import { Refusal } from "./errors";
 import { nodeNamed } from "./graph";
+import type { Json } from "./json";
 import { floatText, type GivenValue, membersOf, parseExact, plainValue, stringifyExact } from "./json-text";
+import type { NodeDef, NodeType } from "./node-definition";
+import type { PipelineDef } from "./pipeline-definition";
 import { declaredName } from "./rule-steps";
 import { numberOf, type Rule, withNumber } from "./rules";
 import { defaultOf, isLargeInteger, valueProblem } from "./values";

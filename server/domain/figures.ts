@@ -1,4 +1,4 @@
-import type { Json } from "./definition";
+import type { Json } from "./json";
 
 const MAX_FIGURES = 24;
 

@@ -1,15 +1,9 @@
-import {
-  dataKind,
-  isInCatalog,
-  isS3,
-  isUri,
-  isWrittenOutside,
-  type NodeDef,
-  type PipelineDef,
-  type TaskDef,
-} from "./definition";
 import { nodeNamed } from "./graph";
+import { dataKind, isInCatalog, isWrittenOutside, type NodeDef } from "./node-definition";
+import { isS3, isUri } from "./paths";
+import type { PipelineDef } from "./pipeline-definition";
 import { placementOf } from "./placement";
+import type { TaskDef } from "./task-definition";
 import { nodesIn } from "./template";
 
 /** A script accesses a node through `args` or `spark.files`, or else at the node's own `path`, called a fixed path. */

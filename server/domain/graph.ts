@@ -1,14 +1,8 @@
-import {
-  inputNodes,
-  isCopiedOut,
-  isInDatabase,
-  type NodeDef,
-  neededNodes,
-  type PipelineDef,
-  type TaskDef,
-} from "./definition";
 import { Refusal } from "./errors";
 import { memoizeByIdentity } from "./memoize";
+import { isCopiedOut, isInDatabase, type NodeDef } from "./node-definition";
+import type { PipelineDef } from "./pipeline-definition";
+import { inputNodes, neededNodes, type TaskDef } from "./task-definition";
 import { listed } from "./wording";
 
 export const producers = memoizeByIdentity(

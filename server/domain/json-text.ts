@@ -1,4 +1,4 @@
-import type { Json } from "./definition";
+import type { Json } from "./json";
 
 /**
  * Preserves JSON as it was written. JavaScript values lose information that Python keeps: that `1.0` is a float, the

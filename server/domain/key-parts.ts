@@ -1,5 +1,6 @@
-import { inputNodes, type PipelineDef, type TaskDef } from "./definition";
 import { inlinedTasks, nodeNamed } from "./graph";
+import type { PipelineDef } from "./pipeline-definition";
+import { inputNodes, type TaskDef } from "./task-definition";
 import { listed } from "./wording";
 
 export type Hashes = Record<string, string>;

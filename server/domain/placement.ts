@@ -1,4 +1,4 @@
-import { isUnreadableUri, type SparkSettings, type TaskDef } from "./definition";
+import { isUnreadableUri, type SparkSettings, type TaskDef } from "./task-definition";
 
 export type BackendName = "local" | "standalone" | "yarn" | "kubernetes" | "databricks" | "connect";
 

@@ -1,5 +1,5 @@
-import { hasSideEffects, type TaskDef } from "./definition";
 import { Refusal } from "./errors";
+import { hasSideEffects, type TaskDef } from "./task-definition";
 
 /** The id prefix of the hidden scenario that holds a preview's run. Repeated in server/engine/sql/preview.sql. */
 export const PREVIEW_PREFIX = "preview-";

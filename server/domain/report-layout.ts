@@ -1,6 +1,8 @@
-import { dataKind, type Json, type NodeDef, type PipelineDef, type ReportPart } from "./definition";
 import { figuresIn } from "./figures";
 import { finalOutputs, nodeNamed, splitNodes } from "./graph";
+import type { Json } from "./json";
+import { dataKind, type NodeDef } from "./node-definition";
+import type { PipelineDef, ReportPart } from "./pipeline-definition";
 import { isNumeric } from "./study";
 
 /** The limit for each kind of part. A pipeline with more needs its own layout. */

@@ -1,6 +1,6 @@
-import { hasSideEffects, type TaskDef } from "./definition";
 import { durationMs } from "./duration";
 import type { JobError } from "./errors";
+import { hasSideEffects, type TaskDef } from "./task-definition";
 
 const FIRST_PAUSE_MS = 1000;
 const LONGEST_PAUSE_MS = 5 * 60_000;

@@ -1,19 +1,16 @@
 import { tablesOf } from "./checks";
+import { producers } from "./graph";
+import { memoizeByIdentity } from "./memoize";
 import {
   adjustedName,
   type CheckDef,
-  inputNodes,
   isInDatabase,
   isWrittenOutside,
   type NodeDef,
-  namedNodes,
-  type PipelineDef,
   rulesName,
-  stepName,
-  type TaskDef,
-} from "./definition";
-import { producers } from "./graph";
-import { memoizeByIdentity } from "./memoize";
+} from "./node-definition";
+import type { PipelineDef } from "./pipeline-definition";
+import { inputNodes, namedNodes, stepName, type TaskDef } from "./task-definition";
 
 /**
  * A scenario's rules are applied by steps that are added to its pipeline. For the table `prices`, the task

@@ -1,5 +1,6 @@
-import type { Json, NodeDef } from "./definition";
 import { Refusal } from "./errors";
+import type { Json } from "./json";
+import type { NodeDef } from "./node-definition";
 import { parseSchema } from "./spark-schema";
 import { clipped, counted, listed } from "./wording";
 

@@ -1,7 +1,7 @@
-import type { PipelineDef } from "./definition";
 import { fieldsOf, splitField } from "./fields";
 import { splitNodes } from "./graph";
 import { type GivenValue, stringifyExact } from "./json-text";
+import type { PipelineDef } from "./pipeline-definition";
 import { valueToText } from "./values";
 import { clipped } from "./wording";
 

@@ -1,5 +1,6 @@
-import { neededNodes, type PipelineDef, type TaskDef } from "./definition";
 import { nodeNamed, producers, taskNamed } from "./graph";
+import type { PipelineDef } from "./pipeline-definition";
+import { neededNodes, type TaskDef } from "./task-definition";
 
 /** Resolves NAME, node.NAME or task.NAME. A bare name means the node, if there is one with that name. */
 function locate(pipeline: PipelineDef, target: string): { node?: string; task?: TaskDef } {

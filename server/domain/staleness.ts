@@ -1,8 +1,10 @@
-import { inputNodes, type NodeDef, type PipelineDef, supplierOf, type TaskDef } from "./definition";
 import { durationMs } from "./duration";
 import { databaseInputs, nodeNamed, splitNodes } from "./graph";
 import type { Hashes } from "./key-parts";
+import type { NodeDef } from "./node-definition";
+import type { PipelineDef } from "./pipeline-definition";
 import type { NodeState } from "./status";
+import { inputNodes, supplierOf, type TaskDef } from "./task-definition";
 import { listed } from "./wording";
 
 /** `reason` says why something is no longer valid. `readAtMs` is when it was read from a database, if it was. */

@@ -1,4 +1,4 @@
-import type { Json } from "./definition";
+import type { Json } from "./json";
 
 type Errors = { wape: number | null; bias: number | null };
 type Score = Errors & { naive?: Errors; rows: number };

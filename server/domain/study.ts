@@ -1,8 +1,11 @@
-import { hasSideEffects, type Json, type NodeDef, neededNodes, type PipelineDef, type TaskDef } from "./definition";
 import { Refusal } from "./errors";
 import { nodeNamed, producers } from "./graph";
+import type { Json } from "./json";
 import type { GivenValue } from "./json-text";
+import type { NodeDef } from "./node-definition";
+import type { PipelineDef } from "./pipeline-definition";
 import type { Rule } from "./rules";
+import { hasSideEffects, neededNodes, type TaskDef } from "./task-definition";
 import { counted } from "./wording";
 
 export const STUDY_KINDS = ["explain", "tornado", "simulate", "sensitivity", "seek", "optimize", "backtest"] as const;

@@ -1,7 +1,7 @@
 import { daysAfter } from "./cycle";
-import type { NodeDef } from "./definition";
 import { Refusal } from "./errors";
 import { type GivenValue, membersOf, parseExact } from "./json-text";
+import type { NodeDef } from "./node-definition";
 import { readNumber } from "./number-text";
 import { isNumberNode, valueFromText, valueProblem, valueToText } from "./values";
 

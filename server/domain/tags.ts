@@ -1,5 +1,5 @@
-import type { PipelineDef } from "./definition";
 import { Refusal } from "./errors";
+import type { PipelineDef } from "./pipeline-definition";
 import { listed } from "./wording";
 
 /** Removes duplicates. Tags in `held` are accepted even if the YAML no longer allows them. */

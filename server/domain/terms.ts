@@ -1,4 +1,4 @@
-import type { TaskDef } from "./definition";
+import type { TaskDef } from "./task-definition";
 
 /** A task's execution options. They cannot change a result, so they are not in the key. */
 export type ExecutionTerms = Pick<TaskDef, "worker" | "timeout" | "retries" | "retryDelay">;

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
-import type { NodeDef } from "./definition";
 import { distributionFromText } from "./distribution";
+import type { NodeDef } from "./node-definition";
 import { valuesFromText } from "./sweep-values";
 import { valueFromText, valueProblem } from "./values";
 

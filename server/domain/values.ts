@@ -1,5 +1,6 @@
-import type { Json, NodeDef } from "./definition";
+import type { Json } from "./json";
 import { type GivenValue, JsonText, parseExact, plainValue, stringifyExact } from "./json-text";
+import type { NodeDef } from "./node-definition";
 import { isDay, normalTimestamp, timestampMs } from "./timestamp";
 import { clipped, listed } from "./wording";
 

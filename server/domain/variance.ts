@@ -1,4 +1,4 @@
-import type { Json } from "./definition";
+import type { Json } from "./json";
 import type { CellValue } from "./rules";
 import { clipped } from "./wording";
 

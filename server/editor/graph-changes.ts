@@ -1,6 +1,7 @@
 import type { Move } from "@/server/contracts/editor-routes";
-import { type PipelineDef, TASK_KINDS } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
+import { TASK_KINDS } from "@/server/domain/task-definition";
 import { type Change, valueAt } from "./yaml-edit";
 import { isMapping } from "./yaml-splice";
 

@@ -1,6 +1,6 @@
 import type { Move } from "@/server/contracts/editor-routes";
-import { adjustedName } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
+import { adjustedName } from "@/server/domain/node-definition";
 import { ACTIVE } from "@/server/domain/status";
 import { sql, type Transaction } from "@/server/platform/database";
 

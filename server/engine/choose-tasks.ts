@@ -1,13 +1,14 @@
 import type { z } from "zod";
 import type { Context } from "@/server/context";
 import type { runRequest } from "@/server/contracts/run-routes";
-import type { PipelineDef, TaskDef } from "@/server/domain/definition";
-import { adjustedName } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { taskNamed } from "@/server/domain/graph";
+import { adjustedName } from "@/server/domain/node-definition";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import { withTheirSteps } from "@/server/domain/rule-steps";
 import { tasksFrom, tasksUpTo } from "@/server/domain/selection";
 import { hasSucceeded } from "@/server/domain/status";
+import type { TaskDef } from "@/server/domain/task-definition";
 import { nodeViews } from "@/server/nodes/node-views";
 import type { OpenScenario } from "@/server/nodes/open-scenario";
 import { namedIn } from "@/server/project/suggest";

@@ -1,9 +1,9 @@
 import { randomUUID } from "node:crypto";
 import { hostname } from "node:os";
-import { neededNodes } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { copiedOutputs, nodeNamed, producers } from "@/server/domain/graph";
 import type { Hashes } from "@/server/domain/key-parts";
+import { neededNodes } from "@/server/domain/task-definition";
 import type { Transaction } from "@/server/platform/database";
 import { callOperation, type OperationResult } from "./operation";
 import type { Submission } from "./prepare-submission";

@@ -1,10 +1,10 @@
 import type { Context } from "@/server/context";
 import { checksFor } from "@/server/domain/checks";
-import { alwaysRuns, namedNodes, supplierOf, type TaskDef } from "@/server/domain/definition";
 import { durationMs } from "@/server/domain/duration";
 import { Refusal } from "@/server/domain/errors";
 import { databaseInputs, nodeNamed, taskNamed } from "@/server/domain/graph";
 import { changedNames, editedClause, type Hashes } from "@/server/domain/key-parts";
+import { alwaysRuns, namedNodes, supplierOf, type TaskDef } from "@/server/domain/task-definition";
 import { termsOf } from "@/server/domain/terms";
 import { type PipelineScope, readRecipe } from "@/server/keys/recipe";
 import { storeCode } from "@/server/keys/store-code";

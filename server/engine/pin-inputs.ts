@@ -1,8 +1,10 @@
 import type { Context } from "@/server/context";
-import { isInDatabase, type NodeDef, neededNodes, type PipelineDef, type TaskDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { copiedOutputs, nodeNamed, producers } from "@/server/domain/graph";
 import type { Hashes } from "@/server/domain/key-parts";
+import { isInDatabase, type NodeDef } from "@/server/domain/node-definition";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
+import { neededNodes, type TaskDef } from "@/server/domain/task-definition";
 import { defaultOf } from "@/server/domain/values";
 import { listed } from "@/server/domain/wording";
 import { whyNotApproved } from "@/server/nodes/approved-inputs";

@@ -1,9 +1,11 @@
 import type { Context } from "@/server/context";
-import { type NodeDef, neededNodes, type PipelineDef, type TaskDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { copiedOutputs, splitNodes } from "@/server/domain/graph";
 import type { Hashes } from "@/server/domain/key-parts";
+import type { NodeDef } from "@/server/domain/node-definition";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import { declaredPipeline } from "@/server/domain/rule-steps";
+import { neededNodes, type TaskDef } from "@/server/domain/task-definition";
 import { type PipelineScope, readRecipe } from "@/server/keys/recipe";
 import { storeCode } from "@/server/keys/store-code";
 import { requirePlacement } from "@/server/project/place-task";

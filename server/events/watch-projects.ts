@@ -1,7 +1,7 @@
 import { resolve } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Context } from "@/server/context";
-import { isS3 } from "@/server/domain/definition";
+import { isS3 } from "@/server/domain/paths";
 import { readCode } from "@/server/keys/code";
 import { projectEnvironment } from "@/server/keys/requirements";
 import { dirsWithChangedReads } from "@/server/keys/watched-reads";

@@ -1,9 +1,10 @@
 import { readFile } from "node:fs/promises";
 import { dirname, join, relative, resolve } from "node:path";
 import { LRUCache } from "lru-cache";
-import { isUri, type TaskDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { changedNames, type Hashes } from "@/server/domain/key-parts";
+import { hasWildcard, isUri } from "@/server/domain/paths";
+import type { TaskDef } from "@/server/domain/task-definition";
 import { sha256 } from "@/server/platform/hash";
 import { readNotebook } from "@/server/project/read-notebook";
 import { hashFile } from "@/server/store/fingerprint";
@@ -49,7 +50,7 @@ export async function filesAt(projectDir: string, task: TaskDef, patterns: strin
     patterns.map(async (pattern) => {
       const listing = await list(resolve(projectDir, pattern));
       if (listing) return listing.files.filter((file) => !NOT_CODE.test(file.name));
-      if (/[*?[{]/.test(pattern)) return [];
+      if (hasWildcard(pattern)) return [];
       throw new Refusal("invalid_project", `${task.name} needs ${pattern}, but it does not exist.`);
     }),
   );

@@ -1,7 +1,7 @@
 import { resolve } from "node:path";
 import { LRUCache } from "lru-cache";
-import type { TaskDef } from "@/server/domain/definition";
 import { isConnect } from "@/server/domain/placement";
+import type { TaskDef } from "@/server/domain/task-definition";
 import { hashOf } from "@/server/platform/hash";
 import type { Settings } from "@/server/platform/settings";
 import { type ConnectServer, connectServer, sparkVersionOf } from "@/server/platform/spark-connect";

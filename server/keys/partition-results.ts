@@ -1,5 +1,5 @@
 import type { Context } from "@/server/context";
-import type { TaskDef } from "@/server/domain/definition";
+import type { TaskDef } from "@/server/domain/task-definition";
 import { jsonb, type PartitionResult, reviveRow, type Transaction } from "@/server/platform/database";
 import { lostParts, type Part } from "@/server/store/parts";
 import type { TableSchema } from "@/server/tables/table";

@@ -1,6 +1,6 @@
 import { satisfies, validRange } from "@renovatebot/pep440";
 import { parse as parseToml } from "smol-toml";
-import type { Runtime } from "@/server/domain/definition";
+import type { Runtime } from "@/server/domain/pipeline-definition";
 import { linesOf } from "./requirement-files";
 import { readRequirements } from "./requirements";
 

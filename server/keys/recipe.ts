@@ -1,19 +1,13 @@
 import manifest from "@/package.json";
-import {
-  inputNodes,
-  isS3,
-  isWrittenOutside,
-  type PipelineDef,
-  type SparkSettings,
-  type TaskDef,
-  usesPython,
-  usesSpark,
-} from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { unpassedNodes } from "@/server/domain/fixed-paths";
 import { inlinedTasks, nodeNamed } from "@/server/domain/graph";
 import { type Hashes, keyVersionFor, type Recipe } from "@/server/domain/key-parts";
 import { memoizeByIdentity } from "@/server/domain/memoize";
+import { isWrittenOutside } from "@/server/domain/node-definition";
+import { isS3 } from "@/server/domain/paths";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
+import { inputNodes, type SparkSettings, type TaskDef, usesPython, usesSpark } from "@/server/domain/task-definition";
 import { hashOf } from "@/server/platform/hash";
 import type { Settings } from "@/server/platform/settings";
 import { toolchainOf } from "@/server/platform/toolchains";

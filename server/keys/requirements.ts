@@ -1,8 +1,8 @@
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { join, resolve } from "node:path";
-import type { Runtime } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import type { Hashes } from "@/server/domain/key-parts";
+import type { Runtime } from "@/server/domain/pipeline-definition";
 import { hashOf } from "@/server/platform/hash";
 import type { Settings } from "@/server/platform/settings";
 import { toolchainOf } from "@/server/platform/toolchains";

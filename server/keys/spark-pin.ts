@@ -1,4 +1,4 @@
-import type { Runtime } from "@/server/domain/definition";
+import type { Runtime } from "@/server/domain/pipeline-definition";
 import { adviceFor, SPARK_VERSIONS, type SparkVersion, versionOfRelease } from "@/server/domain/spark-versions";
 import { pinAllows, pinOf, type VersionPin } from "./pins";
 

@@ -1,7 +1,8 @@
-import { inputNodes, isInDatabase, type TaskDef } from "@/server/domain/definition";
 import { nodeNamed } from "@/server/domain/graph";
 import type { KeyParts, Recipe } from "@/server/domain/key-parts";
+import { isInDatabase } from "@/server/domain/node-definition";
 import type { PartitionValue } from "@/server/domain/partitions";
+import { inputNodes, type TaskDef } from "@/server/domain/task-definition";
 import type { Version } from "@/server/platform/database";
 import { hashOf } from "@/server/platform/hash";
 import { databaseToken } from "@/server/versions/sources";

@@ -1,9 +1,10 @@
 import type { Context } from "@/server/context";
 import { checksFor, type NodeCheck } from "@/server/domain/checks";
-import { alwaysRuns, type NodeDef, type TaskDef } from "@/server/domain/definition";
 import { nodeNamed } from "@/server/domain/graph";
 import { editedClause, type Hashes, type KeyParts, keyChange } from "@/server/domain/key-parts";
+import type { NodeDef } from "@/server/domain/node-definition";
 import { expiry, lifetimeOf, type Validity } from "@/server/domain/staleness";
+import { alwaysRuns, type TaskDef } from "@/server/domain/task-definition";
 import type { Result, Version } from "@/server/platform/database";
 import { type Checkable, Checker, type CheckReport, checkable } from "@/server/versions/verdicts";
 import { isIntact, nodeMismatch, tokenOf } from "@/server/versions/versions";

@@ -1,6 +1,7 @@
 import { type Cycle, cycleOf, daysAfter, instantOf } from "@/server/domain/cycle";
-import type { ApprovedSource, NodeDef, PipelineDef } from "@/server/domain/definition";
-import { adjustedName } from "@/server/domain/definition";
+import type { ApprovedSource, NodeDef } from "@/server/domain/node-definition";
+import { adjustedName } from "@/server/domain/node-definition";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import type { Transaction } from "@/server/platform/database";
 import { storedPipeline } from "@/server/project/stored-pipelines";
 import { approvalsOf, type CycleApproval } from "./approvals";

@@ -1,7 +1,7 @@
 import type { GivenRule } from "@/server/contracts/rules";
-import type { Json } from "@/server/domain/definition";
 import { displayOf } from "@/server/domain/display";
 import { Refusal } from "@/server/domain/errors";
+import type { Json } from "@/server/domain/json";
 import { type GivenValue, plainValue } from "@/server/domain/json-text";
 import { type CellValue, isCellEdit, type Rule } from "@/server/domain/rules";
 import { isTruncatedCell } from "@/server/domain/truncated-cells";

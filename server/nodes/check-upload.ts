@@ -1,7 +1,7 @@
 import type { Context } from "@/server/context";
 import { checksOf, tablesOf } from "@/server/domain/checks";
-import type { PipelineDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import { inspectSource } from "@/server/versions/sources";
 import { type Checkable, Checker, checkable } from "@/server/versions/verdicts";
 import { tokenOf, type VersionDraft } from "@/server/versions/versions";

@@ -1,5 +1,6 @@
 import { checksOf } from "@/server/domain/checks";
-import { inputNodes, type PipelineDef } from "@/server/domain/definition";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
+import { inputNodes } from "@/server/domain/task-definition";
 import type { Checkable, Checker } from "@/server/versions/verdicts";
 
 /** For each node: its own failed checks, its warnings in `others`, and the warnings of everything upstream of it. */

@@ -1,5 +1,5 @@
 import { cycleOf } from "@/server/domain/cycle";
-import type { PipelineDef } from "@/server/domain/definition";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import { lockByName, type Scenario, type Transaction } from "@/server/platform/database";
 
 /**

@@ -1,6 +1,6 @@
 import type { Context } from "@/server/context";
-import { type NodeDef, storedFormat, takesUpload } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
+import { type NodeDef, storedFormat, takesUpload } from "@/server/domain/node-definition";
 import { type Listing, list } from "@/server/store/listing";
 import { withDuckDb } from "@/server/tables/duckdb";
 import { ingestTable } from "@/server/tables/intake/ingest";

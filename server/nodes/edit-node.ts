@@ -1,10 +1,10 @@
 import type { Context } from "@/server/context";
 import type { NodeView } from "@/server/contracts/node-resources";
-import { dataKind, type NodeDef, storedFormat, takesUpload } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { splitField } from "@/server/domain/fields";
 import { overrideProblem } from "@/server/domain/fixed-paths";
 import type { GivenValue } from "@/server/domain/json-text";
+import { dataKind, type NodeDef, storedFormat, takesUpload } from "@/server/domain/node-definition";
 import { defaultOf } from "@/server/domain/values";
 import { clipped } from "@/server/domain/wording";
 import type { Transaction, Version } from "@/server/platform/database";

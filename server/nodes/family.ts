@@ -57,3 +57,24 @@ export async function withDescendants(db: Transaction, ids: string[]): Promise<S
 
 export const hasVariants = async (db: Transaction, id: string) =>
   (await db.$queryRaw<unknown[]>`SELECT id FROM "Scenario" WHERE parents @> ARRAY[${id}::text] LIMIT 1`).length > 0;
+
+/**
+ * `givers` are the ancestors whose changes a scenario inherits. A frozen ancestor replaces its own ancestors, since it
+ * holds their state at the freeze. `bypassed` are the replaced ones that the scenario also descends from through
+ * parents that are not frozen, so its owner may expect it to follow them.
+ */
+export function contributingAncestors(
+  { parents = [] }: { parents?: string[] },
+  members: ReadonlyMap<string, Member>,
+): { givers: Member[]; bypassed: Member[] } {
+  const ancestorsOf = (ids: string[]) => new Set(lineOf(ids, members));
+  const ancestors = lineOf(parents, members).map((id) => members.get(id) as Member);
+  const replaced = ancestorsOf(ancestors.flatMap((each) => (each.frozen ? each.parents : [])));
+  const givers = ancestors.filter(({ id }) => !replaced.has(id));
+  const followed = ancestorsOf([
+    ...givers.flatMap((each) => (each.frozen ? [] : each.parents)),
+    ...parents.filter((id) => replaced.has(id)),
+  ]);
+  const bypassed = ancestors.filter(({ id, frozen }) => replaced.has(id) && followed.has(id) && !frozen);
+  return { givers, bypassed };
+}

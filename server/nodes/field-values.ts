@@ -1,11 +1,12 @@
 import type { Context } from "@/server/context";
 import { cycleOf } from "@/server/domain/cycle";
-import type { Json } from "@/server/domain/definition";
-import { dataKind, type NodeDef, type PipelineDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { requireKeys, splitField, withField } from "@/server/domain/fields";
 import { splitNodes } from "@/server/domain/graph";
+import type { Json } from "@/server/domain/json";
 import { type GivenValue, parseExact, stringifyExact } from "@/server/domain/json-text";
+import { dataKind, type NodeDef } from "@/server/domain/node-definition";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import { defaultOf } from "@/server/domain/values";
 import { inputNamed } from "@/server/project/suggest";
 import { inspectSource } from "@/server/versions/sources";

@@ -1,6 +1,6 @@
 import { LRUCache } from "lru-cache";
 import { type Cycle, cycleOf, dayIn, daysAfter, daysOfCycle } from "@/server/domain/cycle";
-import { FREQUENCIES } from "@/server/domain/definition";
+import { FREQUENCIES } from "@/server/domain/node-definition";
 
 /** Values that were set for the cycles of an earlier frequency stay where they are, and still apply. */
 

@@ -1,7 +1,7 @@
 import type { NodeView } from "@/server/contracts/node-resources";
 import type { ScenarioSummary } from "@/server/contracts/scenario-resources";
-import type { PipelineDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import type { Scenario } from "@/server/platform/database";
 import { laterName, type RenameRow } from "./former-names";
 

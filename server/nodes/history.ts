@@ -1,7 +1,7 @@
 import type { Context } from "@/server/context";
 import type { VersionEntry } from "@/server/contracts/reports";
-import { inputNodes } from "@/server/domain/definition";
 import type { Hashes, KeyParts } from "@/server/domain/key-parts";
+import { inputNodes } from "@/server/domain/task-definition";
 import { SOURCE_NAME } from "@/server/keys/code";
 import { sql, type Version } from "@/server/platform/database";
 import { maySeeWork } from "@/server/project/visibility";

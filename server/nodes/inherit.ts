@@ -1,4 +1,4 @@
-import type { NodeDef } from "@/server/domain/definition";
+import type { NodeDef } from "@/server/domain/node-definition";
 import { numberOf, withNumber } from "@/server/domain/rules";
 import { listed } from "@/server/domain/wording";
 import type { Layer } from "./layers";

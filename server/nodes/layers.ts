@@ -1,6 +1,7 @@
-import { isInDatabase, type NodeDef, type PipelineDef, rulesName } from "@/server/domain/definition";
 import { fieldText } from "@/server/domain/fields";
 import { producers } from "@/server/domain/graph";
+import { isInDatabase, type NodeDef, rulesName } from "@/server/domain/node-definition";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import { numberOf, type Rule } from "@/server/domain/rules";
 import { defaultOf } from "@/server/domain/values";
 import type { Version } from "@/server/platform/database";

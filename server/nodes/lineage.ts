@@ -1,6 +1,7 @@
-import { isInDatabase, type PipelineDef, rulesName } from "@/server/domain/definition";
 import { finalOutputs, nodeNamed, producers, splitNodes } from "@/server/domain/graph";
 import type { Hashes, KeyParts } from "@/server/domain/key-parts";
+import { isInDatabase, rulesName } from "@/server/domain/node-definition";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import { declaredName } from "@/server/domain/rule-steps";
 import type { Result, Transaction } from "@/server/platform/database";
 import { adjustmentOf } from "@/server/versions/adjusted-versions";

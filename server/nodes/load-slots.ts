@@ -1,5 +1,5 @@
 import type { Context } from "@/server/context";
-import type { PipelineDef } from "@/server/domain/definition";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import { declaredPipeline, withRuleSteps } from "@/server/domain/rule-steps";
 import type { Transaction } from "@/server/platform/database";
 import { type ScenarioInPipeline, withApprovedInputs } from "./approved-inputs";

@@ -1,7 +1,7 @@
 import type { Context } from "@/server/context";
-import { type NodeDef, storedFormat } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { nodeNamed } from "@/server/domain/graph";
+import { type NodeDef, storedFormat } from "@/server/domain/node-definition";
 import { declaredName } from "@/server/domain/rule-steps";
 import type { Rule } from "@/server/domain/rules";
 import type { Version } from "@/server/platform/database";

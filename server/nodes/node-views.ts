@@ -1,18 +1,13 @@
 import { basename } from "node:path";
 import type { Context } from "@/server/context";
 import type { NodeView } from "@/server/contracts/node-resources";
-import {
-  adjustedName,
-  isInDatabase,
-  type NodeDef,
-  type PipelineDef,
-  rulesName,
-  withAdjustedInputs,
-} from "@/server/domain/definition";
 import { producers } from "@/server/domain/graph";
 import type { KeyParts } from "@/server/domain/key-parts";
+import { adjustedName, isInDatabase, type NodeDef, rulesName } from "@/server/domain/node-definition";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import { unmatchedWarning } from "@/server/domain/rules";
 import { databaseRowsValidity, deriveFreshness, type Validity } from "@/server/domain/staleness";
+import { withAdjustedInputs } from "@/server/domain/task-definition";
 import { defaultOf } from "@/server/domain/values";
 import { type Results, resultsFor } from "@/server/keys/results";
 import { Validator } from "@/server/keys/validator";

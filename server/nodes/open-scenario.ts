@@ -1,8 +1,8 @@
 import type { Context } from "@/server/context";
 import { APPROVED_PREFIX } from "@/server/contracts/plan-routes";
 import { cycleOf } from "@/server/domain/cycle";
-import type { PipelineDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import { HOLDER_PIPELINE } from "@/server/domain/study";
 import type { Scenario, Transaction } from "@/server/platform/database";
 import { storedPipeline } from "@/server/project/stored-pipelines";

@@ -1,7 +1,9 @@
 import type { Context } from "@/server/context";
-import { inputNodes, type NodeDef, type PipelineDef, type TaskDef } from "@/server/domain/definition";
 import { messageOf } from "@/server/domain/errors";
 import type { KeyParts, Recipe } from "@/server/domain/key-parts";
+import type { NodeDef } from "@/server/domain/node-definition";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
+import { inputNodes, type TaskDef } from "@/server/domain/task-definition";
 import { type PipelineScope, readRecipe } from "@/server/keys/recipe";
 import { keyParts } from "@/server/keys/task-key";
 import { databaseToken, inspectSource, type Source } from "@/server/versions/sources";

@@ -1,6 +1,7 @@
 import type { Context } from "@/server/context";
 import type { NodeView } from "@/server/contracts/node-resources";
-import type { NodeDef, PipelineDef } from "@/server/domain/definition";
+import type { NodeDef } from "@/server/domain/node-definition";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import { isIntact } from "@/server/versions/versions";
 import { rulesIn } from "./layers";
 import { isDraft, lineagesOf, type UsedVersion } from "./lineage";

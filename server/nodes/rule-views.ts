@@ -1,7 +1,8 @@
 import type { NodeView } from "@/server/contracts/node-resources";
 import type { RuleSummary } from "@/server/contracts/rules";
-import { adjustedName, type NodeDef, type PipelineDef } from "@/server/domain/definition";
 import { groupBy } from "@/server/domain/group-by";
+import { adjustedName, type NodeDef } from "@/server/domain/node-definition";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import { ruleSentence } from "@/server/domain/rule-words";
 import { isCellEdit, numberOf, type Rule } from "@/server/domain/rules";
 import { clipped, counted } from "@/server/domain/wording";

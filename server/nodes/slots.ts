@@ -1,6 +1,7 @@
 import type { NodeView } from "@/server/contracts/node-resources";
-import { isInDatabase, type NodeDef, type PipelineDef } from "@/server/domain/definition";
 import { producers } from "@/server/domain/graph";
+import { isInDatabase, type NodeDef } from "@/server/domain/node-definition";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import type { Rule } from "@/server/domain/rules";
 import type { Node, Result, Scenario, Sql, Transaction, Version } from "@/server/platform/database";
 import { reviveRow, sql } from "@/server/platform/database";

@@ -1,6 +1,6 @@
-import { dataKind } from "@/server/domain/definition";
 import { splitField } from "@/server/domain/fields";
 import { type GivenValue, parseExact } from "@/server/domain/json-text";
+import { dataKind } from "@/server/domain/node-definition";
 import { nameAfterEdit, searchTextOf } from "@/server/domain/scenario-name";
 import type { Transaction, Version } from "@/server/platform/database";
 import { versionsById } from "@/server/versions/known-versions";

@@ -1,9 +1,9 @@
 import type { Context } from "@/server/context";
-import type { NodeDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { fieldText, splitField } from "@/server/domain/fields";
 import { overrideProblem } from "@/server/domain/fixed-paths";
 import { type GivenValue, plainValue, stringifyExact } from "@/server/domain/json-text";
+import type { NodeDef } from "@/server/domain/node-definition";
 import { numberOf, type Rule, refuseUndeclared, withNumber } from "@/server/domain/rules";
 import { inputNamed } from "@/server/project/suggest";
 import { valueDraft } from "@/server/versions/value-versions";

@@ -1,9 +1,10 @@
 import type { Context } from "@/server/context";
-import { adjustedName, type NodeDef, type PipelineDef, rulesName } from "@/server/domain/definition";
 import { messageOf } from "@/server/domain/errors";
 import { withFieldText } from "@/server/domain/fields";
 import { nodeNamed } from "@/server/domain/graph";
 import { parseExact } from "@/server/domain/json-text";
+import { adjustedName, type NodeDef, rulesName } from "@/server/domain/node-definition";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import { declaredPipeline, takesRules } from "@/server/domain/rule-steps";
 import { defaultOf } from "@/server/domain/values";
 import type { Transaction } from "@/server/platform/database";
@@ -13,7 +14,7 @@ import { inspectSource } from "@/server/versions/sources";
 import { storedText, valueDraft } from "@/server/versions/value-versions";
 import type { VersionDraft } from "@/server/versions/versions";
 import type { ScenarioInPipeline } from "./approved-inputs";
-import { lineOf, type Member, readAncestors } from "./family";
+import { contributingAncestors, lineOf, type Member, readAncestors } from "./family";
 import { renamesIn } from "./former-names";
 import { currentNodeNames, type FreezeRecord, freezeOf, frozenOwner } from "./frozen";
 import { type Family, frozenInputNotes, inherit, type MergedLayers } from "./inherit";
@@ -210,21 +211,7 @@ export async function withVariants(
   async function liveSlots(placed: ScenarioInPipeline): Promise<[string, Slot][]> {
     const { scenario, pipeline } = placed;
     const family = familyOf(placed, members);
-    const ancestors = family.line.flatMap((id) => (id === scenario.id ? [] : (members.get(id) as Member)));
-    // A frozen ancestor replaces its own ancestors, since it holds their state at the freeze.
-    const hidden = new Set(
-      lineOf(
-        ancestors.flatMap(({ frozen, parents }) => (frozen ? parents : [])),
-        members,
-      ),
-    );
-    const givers = ancestors.filter(({ id }) => !hidden.has(id));
-    // These would still reach the scenario through a parent that is not frozen.
-    const liveParents = givers.flatMap(({ frozen, parents }) => (frozen ? [] : parents));
-    const followed = new Set(
-      lineOf([...liveParents, ...(scenario.parents ?? []).filter((id) => hidden.has(id))], members),
-    );
-    const bypassed = ancestors.filter(({ id, frozen }) => hidden.has(id) && followed.has(id) && !frozen);
+    const { givers, bypassed } = contributingAncestors(scenario, members);
     for (const giver of givers)
       if (giver.frozen && !frozenNodes.has(giver.id))
         frozenNodes.set(giver.id, await frozenNodesOf(db, giver, pipeline));

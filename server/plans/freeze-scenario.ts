@@ -1,9 +1,10 @@
 import type { Context } from "@/server/context";
 import type { NodeView } from "@/server/contracts/node-resources";
 import { viewOf } from "@/server/contracts/scenario-views";
-import { isInDatabase, isS3, type NodeDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { splitNodes } from "@/server/domain/graph";
+import { isInDatabase, type NodeDef } from "@/server/domain/node-definition";
+import { isS3 } from "@/server/domain/paths";
 import { declaredName } from "@/server/domain/rule-steps";
 import { ACTIVE } from "@/server/domain/status";
 import { defaultOf } from "@/server/domain/values";

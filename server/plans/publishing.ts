@@ -1,6 +1,6 @@
 import type { Context } from "@/server/context";
-import type { PipelineDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import { deliveryOf } from "@/server/engine/operation";
 import { approvalsOf, inForce } from "@/server/nodes/approvals";
 import { openScenario } from "@/server/nodes/open-scenario";

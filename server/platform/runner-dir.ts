@@ -1,5 +1,5 @@
 import { delimiter, join } from "node:path";
-import type { TaskDef } from "@/server/domain/definition";
+import type { TaskDef } from "@/server/domain/task-definition";
 
 /** The folder of Rookery's own Python code. */
 export const runnerDir = (packageDir: string) => join(packageDir, "worker", "python");

@@ -1,4 +1,4 @@
-import type { S3Access } from "@/server/domain/definition";
+import type { S3Access } from "@/server/domain/node-definition";
 import type { Role } from "@/server/domain/roles";
 
 /** The programs that tasks run on. */

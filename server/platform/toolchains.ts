@@ -1,6 +1,6 @@
 import { join } from "node:path";
-import type { PipelineDef } from "@/server/domain/definition";
 import { memoizeByIdentity } from "@/server/domain/memoize";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import { SPARKS, type SparkVersion, versionOfRelease } from "@/server/domain/spark-versions";
 import { hashOf } from "./hash";
 import type { Settings, Toolchain } from "./settings";

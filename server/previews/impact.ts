@@ -1,11 +1,13 @@
 import { randomUUID } from "node:crypto";
 import type { Context } from "@/server/context";
 import type { DiffView } from "@/server/contracts/reports";
-import { hasSideEffects, type Json, type PipelineDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { downstreamTasks, nodeNamed } from "@/server/domain/graph";
+import type { Json } from "@/server/domain/json";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import { PREVIEW_PREFIX } from "@/server/domain/preview";
 import { declaredName } from "@/server/domain/rule-steps";
+import { hasSideEffects } from "@/server/domain/task-definition";
 import { draftRun } from "@/server/engine/draft-run";
 import { dropPreview } from "@/server/engine/previews";
 import { projectEnvironment } from "@/server/keys/requirements";

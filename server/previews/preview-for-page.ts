@@ -1,8 +1,8 @@
 import type { Context } from "@/server/context";
 import type { PreviewPage, PreviewView } from "@/server/contracts/preview-routes";
 import { viewOf } from "@/server/contracts/scenario-views";
-import { adjustedName } from "@/server/domain/definition";
 import { finalOutputs } from "@/server/domain/graph";
+import { adjustedName } from "@/server/domain/node-definition";
 import { nodesInLayout, reportLayout } from "@/server/domain/report-layout";
 import { viewsFrom } from "@/server/nodes/node-views";
 import type { Snapshot } from "@/server/nodes/scenario-snapshot";

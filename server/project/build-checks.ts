@@ -1,8 +1,9 @@
 import type { CheckEntry } from "@/server/contracts/node-entry";
 import type { ProjectDefaults } from "@/server/contracts/project-file";
 import { checksFor, tablesOf } from "@/server/domain/checks";
-import { type CheckDef, inputNodes, isInDatabase, type NodeDef, type TaskDef } from "@/server/domain/definition";
+import { type CheckDef, isInDatabase, type NodeDef } from "@/server/domain/node-definition";
 import { splitStatements } from "@/server/domain/sql-statements";
+import { inputNodes, type TaskDef } from "@/server/domain/task-definition";
 import type { ReportMistake } from "./build-task";
 import { suggest } from "./suggest";
 

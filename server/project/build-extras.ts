@@ -1,8 +1,10 @@
 import type { PipelineEntry, ProjectDefaults } from "@/server/contracts/project-file";
-import { inputNodes, type PipelineDef, type ReportPart, SCOPES } from "@/server/domain/definition";
 import { messageOf } from "@/server/domain/errors";
 import { producers } from "@/server/domain/graph";
+import { SCOPES } from "@/server/domain/node-definition";
+import type { PipelineDef, ReportPart } from "@/server/domain/pipeline-definition";
 import { checkedTags } from "@/server/domain/tags";
+import { inputNodes } from "@/server/domain/task-definition";
 import { valueProblem } from "@/server/domain/values";
 import { buildTask, type ReportMistake } from "./build-task";
 import { nextTime } from "./cron";

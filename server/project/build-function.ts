@@ -1,5 +1,5 @@
 import type { TaskEntry } from "@/server/contracts/task-entry";
-import type { TaskDef, TaskKind } from "@/server/domain/definition";
+import type { TaskDef, TaskKind } from "@/server/domain/task-definition";
 import type { ReportMistake } from "./build-task";
 
 type FunctionKeys = Pick<TaskDef, "outputs" | "outputKeys" | "pandas" | "kedro" | "taipy" | "random" | "fixedPaths">;

@@ -1,5 +1,5 @@
 import type { ProjectDefaults } from "@/server/contracts/project-file";
-import type { NodeDef } from "@/server/domain/definition";
+import type { NodeDef } from "@/server/domain/node-definition";
 import { secretsOf } from "@/server/domain/secret-text";
 import { variablesIn } from "@/server/domain/template";
 import { SECRET_ADVICE } from "./build-s3";

@@ -1,18 +1,17 @@
 import type { NodeEntry } from "@/server/contracts/node-entry";
 import type { ProjectDefaults } from "@/server/contracts/project-file";
 import { OPTION_ALIASES, TABLE_OPTIONS } from "@/server/contracts/table-options";
+import { messageOf } from "@/server/domain/errors";
 import {
   isInCatalog,
   isInDatabase,
-  isS3,
-  isUri,
   isWrittenOutside,
   type KedroLoader,
   NO_CHANGE_IN_S3,
   type NodeDef,
   type TableOptions,
-} from "@/server/domain/definition";
-import { messageOf } from "@/server/domain/errors";
+} from "@/server/domain/node-definition";
+import { isS3, isUri } from "@/server/domain/paths";
 import { parseSchema, strftimePattern } from "@/server/domain/spark-schema";
 import { nodeQuery } from "@/server/domain/sql-statements";
 import { nodesIn } from "@/server/domain/template";

@@ -1,14 +1,8 @@
 import type { PipelineEntry, ProjectDefaults } from "@/server/contracts/project-file";
-import {
-  dataKind,
-  inputNodes,
-  isPythonCall,
-  type NodeDef,
-  type PipelineDef,
-  type TaskDef,
-  usesSpark,
-} from "@/server/domain/definition";
 import { sortTasks } from "@/server/domain/graph";
+import { dataKind, type NodeDef } from "@/server/domain/node-definition";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
+import { inputNodes, isPythonCall, type TaskDef, usesSpark } from "@/server/domain/task-definition";
 import { variablesIn } from "@/server/domain/template";
 import { buildChecks } from "./build-checks";
 import { buildExtras } from "./build-extras";

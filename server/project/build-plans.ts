@@ -1,15 +1,15 @@
 import type { PipelineEntry, ProjectDefaults } from "@/server/contracts/project-file";
+import { unpassedNodes, whyNotAtPath } from "@/server/domain/fixed-paths";
+import { producers } from "@/server/domain/graph";
 import {
   isInCatalog,
   isInDatabase,
   isWrittenOutside,
   type NodeDef,
-  type PipelineDef,
   storedFormat,
-  type TaskDef,
-} from "@/server/domain/definition";
-import { unpassedNodes, whyNotAtPath } from "@/server/domain/fixed-paths";
-import { producers } from "@/server/domain/graph";
+} from "@/server/domain/node-definition";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
+import type { TaskDef } from "@/server/domain/task-definition";
 import type { ReportMistake } from "./build-task";
 import { suggest } from "./suggest";
 

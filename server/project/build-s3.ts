@@ -1,5 +1,5 @@
 import type { S3Entry } from "@/server/contracts/project-values";
-import type { S3Access } from "@/server/domain/definition";
+import type { S3Access } from "@/server/domain/node-definition";
 
 /** Credentials are not merged: a node that has its own access key takes none of the project's credentials. */
 export function buildS3(project: S3Entry = {}, own: S3Entry = {}): S3Access | undefined {

@@ -2,18 +2,17 @@ import { posix } from "node:path";
 import type { ProjectDefaults } from "@/server/contracts/project-file";
 import type { SparkEntry } from "@/server/contracts/spark-entry";
 import type { TaskEntry } from "@/server/contracts/task-entry";
+import { isS3, isUri } from "@/server/domain/paths";
 import {
   inputNodes,
   isPythonCall,
-  isS3,
   isUnreadableUri,
-  isUri,
   type SparkSettings,
   TASK_KINDS,
   type TaskDef,
   type TaskKind,
   usesSpark,
-} from "@/server/domain/definition";
+} from "@/server/domain/task-definition";
 import { nodesIn, variablesIn } from "@/server/domain/template";
 import { listed } from "@/server/domain/wording";
 import { buildFunctionKeys } from "./build-function";

@@ -1,5 +1,7 @@
-import type { Json, NodeDef, PipelineDef } from "@/server/domain/definition";
+import type { Json } from "@/server/domain/json";
 import { JsonText, parseExact } from "@/server/domain/json-text";
+import type { NodeDef } from "@/server/domain/node-definition";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import { nodeValue } from "@/server/domain/values";
 import type { YamlPath } from "./mistake";
 import { typedAt, typedToJson } from "./typed-json";

@@ -1,14 +1,6 @@
-import {
-  dataKind,
-  inputNodes,
-  isInDatabase,
-  isPythonCall,
-  isWrittenOutside,
-  type NodeDef,
-  type TaskDef,
-  usesSpark,
-} from "@/server/domain/definition";
 import { sparkFileNodes } from "@/server/domain/fixed-paths";
+import { dataKind, isInDatabase, isWrittenOutside, type NodeDef } from "@/server/domain/node-definition";
+import { inputNodes, isPythonCall, type TaskDef, usesSpark } from "@/server/domain/task-definition";
 import type { ReportMistake } from "./build-task";
 import { suggest } from "./suggest";
 

@@ -13,10 +13,10 @@ import {
 } from "yaml";
 import type { Problem } from "@/server/contracts/pipeline-resources";
 import { type ProjectFiles, projectFile, type Webhook } from "@/server/contracts/project-file";
-import type { PipelineDef } from "@/server/domain/definition";
 import { markedEncoding } from "@/server/domain/encoding";
 import { messageOf } from "@/server/domain/errors";
 import { memoizeByIdentity } from "@/server/domain/memoize";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import { shortened } from "@/server/domain/wording";
 import { secretsInCatalogs } from "./build-iceberg";
 import { buildPipeline } from "./build-pipeline";

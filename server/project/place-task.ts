@@ -1,6 +1,6 @@
-import type { SparkSettings, TaskDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { placementProblem } from "@/server/domain/placement";
+import type { SparkSettings, TaskDef } from "@/server/domain/task-definition";
 import type { Settings } from "@/server/platform/settings";
 import { withVariables } from "./variables";
 

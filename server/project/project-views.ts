@@ -1,5 +1,5 @@
 import { type ProjectView, pipeline as pipelineShape } from "@/server/contracts/pipeline-resources";
-import type { PipelineDef } from "@/server/domain/definition";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import { namedArguments, shownSetting, withoutSecrets } from "@/server/domain/secret-text";
 import type { Workspace } from "./workspace";
 

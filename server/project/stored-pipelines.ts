@@ -1,6 +1,6 @@
 import { LRUCache } from "lru-cache";
-import type { PipelineDef } from "@/server/domain/definition";
 import { memoizeByIdentity } from "@/server/domain/memoize";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import type { Database, Transaction } from "@/server/platform/database";
 import { sha256 } from "@/server/platform/hash";
 

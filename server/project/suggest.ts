@@ -1,6 +1,7 @@
 import { closest, distance } from "fastest-levenshtein";
-import type { NodeDef, PipelineDef } from "@/server/domain/definition";
 import { type ErrorCode, Refusal } from "@/server/domain/errors";
+import type { NodeDef } from "@/server/domain/node-definition";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import { clipped, listed } from "@/server/domain/wording";
 
 /** A sentence that suggests the closest known word or, if none is close, lists them all. */

@@ -1,8 +1,8 @@
 import type { Context } from "@/server/context";
 import type { NodeView } from "@/server/contracts/node-resources";
 import { viewOf } from "@/server/contracts/scenario-views";
-import type { PipelineDef } from "@/server/domain/definition";
 import { splitNodes } from "@/server/domain/graph";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import { hashOf } from "@/server/platform/hash";
 import { dataMaskFor } from "@/server/project/secrets";
 

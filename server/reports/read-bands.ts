@@ -1,6 +1,6 @@
 import type { Context } from "@/server/context";
 import type { StudyView } from "@/server/contracts/study-routes";
-import type { ReportPart } from "@/server/domain/definition";
+import type { ReportPart } from "@/server/domain/pipeline-definition";
 import type { Scenario } from "@/server/platform/database";
 import { parseStudyRow } from "@/server/studies/design";
 import { getStudy } from "@/server/studies/read-studies";

@@ -1,8 +1,8 @@
 import type { Context } from "@/server/context";
 import type { ListedRun, Overview, RunState } from "@/server/contracts/reports";
-import { adjustedName, rulesName } from "@/server/domain/definition";
 import type { JobError } from "@/server/domain/errors";
 import type { Hashes } from "@/server/domain/key-parts";
+import { adjustedName, rulesName } from "@/server/domain/node-definition";
 import { ACTIVE, hasSucceeded, type RunStatus } from "@/server/domain/status";
 import { clipped } from "@/server/domain/wording";
 import { rulesIn } from "@/server/nodes/layers";

@@ -1,17 +1,17 @@
 import type { Context } from "@/server/context";
 import type { PlanView } from "@/server/contracts/reports";
+import { nodeNamed, producers } from "@/server/domain/graph";
+import { type Hashes, type KeyParts, keyChange } from "@/server/domain/key-parts";
+import { isInDatabase } from "@/server/domain/node-definition";
 import {
   alwaysRuns,
   hasSideEffects,
   inputNodes,
-  isInDatabase,
   neededNodes,
   supplierOf,
   type TaskDef,
   withAdjustedInputs,
-} from "@/server/domain/definition";
-import { nodeNamed, producers } from "@/server/domain/graph";
-import { type Hashes, type KeyParts, keyChange } from "@/server/domain/key-parts";
+} from "@/server/domain/task-definition";
 import { defaultOf } from "@/server/domain/values";
 import { listed } from "@/server/domain/wording";
 import { chooseTasks, type RunRequest } from "@/server/engine/choose-tasks";

@@ -1,7 +1,7 @@
 import type { Context } from "@/server/context";
 import type { Activity, JobDetail, JobView, RunSummary, RunView } from "@/server/contracts/run-resources";
-import type { Json } from "@/server/domain/definition";
 import { type JobError, Refusal } from "@/server/domain/errors";
+import type { Json } from "@/server/domain/json";
 import { declaredName } from "@/server/domain/rule-steps";
 import { hasEnded } from "@/server/domain/status";
 import { readSetById } from "@/server/keys/read-checks";

@@ -3,7 +3,7 @@ import type { z } from "zod";
 import type { Context } from "@/server/context";
 import type { duplication } from "@/server/contracts/scenario-routes";
 import { cycleOf, instantOf } from "@/server/domain/cycle";
-import type { PipelineDef } from "@/server/domain/definition";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import { searchTextOf } from "@/server/domain/scenario-name";
 import { clipped } from "@/server/domain/wording";
 import { lockCycles, settlePrimaries } from "@/server/nodes/cycles";

@@ -1,6 +1,6 @@
 import type { Context } from "@/server/context";
-import type { PipelineDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import { MAX_ANCESTORS } from "@/server/domain/rules";
 import { defaultOf } from "@/server/domain/values";
 import { listed } from "@/server/domain/wording";

@@ -2,7 +2,7 @@ import type { Context } from "@/server/context";
 import type { ScenarioSummary, ScenarioView } from "@/server/contracts/scenario-resources";
 import type { FoldedSweep } from "@/server/contracts/scenario-routes";
 import { daysOfCycle } from "@/server/domain/cycle";
-import type { Json } from "@/server/domain/definition";
+import type { Json } from "@/server/domain/json";
 import { withRuleSteps } from "@/server/domain/rule-steps";
 import { SOURCE_NAME } from "@/server/keys/code";
 import { approvalsOf } from "@/server/nodes/approvals";

@@ -1,7 +1,7 @@
 import type { NodeView } from "@/server/contracts/node-resources";
 import { viewOf } from "@/server/contracts/scenario-views";
-import type { PipelineDef } from "@/server/domain/definition";
 import type { Hashes, KeyParts } from "@/server/domain/key-parts";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import type { Result, Transaction } from "@/server/platform/database";
 import { adjustmentOf } from "@/server/versions/adjusted-versions";
 import { versionsById } from "@/server/versions/known-versions";

@@ -2,7 +2,8 @@ import { type BigIntStats, readdirSync, statSync } from "node:fs";
 import { dirname, join, relative } from "node:path";
 import { setImmediate } from "node:timers/promises";
 import { glob } from "tinyglobby";
-import type { S3Access } from "@/server/domain/definition";
+import type { S3Access } from "@/server/domain/node-definition";
+import { hasWildcard } from "@/server/domain/paths";
 import { sha256 } from "@/server/platform/hash";
 
 export type ListedFile = {
@@ -88,7 +89,7 @@ async function listGlob(path: string): Promise<Listing | undefined> {
   let base = path;
   while (!statIfThere(base)) base = dirname(base);
   const pattern = relative(base, path);
-  if (!/[*?[{]/.test(pattern)) return undefined;
+  if (!hasWildcard(pattern)) return undefined;
   const matches = await glob(pattern, { cwd: base, onlyFiles: false, expandDirectories: false });
   const found = await Promise.all(
     matches.map((match) => join(base, match)).map((each) => walk(each, relative(base, each), statIfThere(each))),

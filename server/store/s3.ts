@@ -8,8 +8,9 @@ import type { _Object, DeleteObjectsCommand, S3Client } from "@aws-sdk/client-s3
 import { LRUCache } from "lru-cache";
 import pMap from "p-map";
 import picomatch from "picomatch";
-import type { S3Access } from "@/server/domain/definition";
 import { messageOf, Refusal, TransientRefusal } from "@/server/domain/errors";
+import type { S3Access } from "@/server/domain/node-definition";
+import { beforeWildcard } from "@/server/domain/paths";
 import { type ListedFile, type Listing, listingOf } from "./listing";
 
 export const REQUESTS_AT_ONCE = 16;
@@ -137,7 +138,7 @@ export class S3 {
     if (single) return this.listing(path, path, [single], false);
     const under = await this.objects(`${path}/`);
     if (under.length > 0) return this.listing(path, path, under);
-    const fixed = path.split(/[*?[{]/)[0] ?? path;
+    const fixed = beforeWildcard(path);
     if (fixed === path) return undefined;
     const base = fixed.slice(0, fixed.lastIndexOf("/"));
     const pattern = path.slice(base.length + 1);

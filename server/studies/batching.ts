@@ -1,13 +1,8 @@
-import {
-  dataKind,
-  isWrittenOutside,
-  type NodeDef,
-  neededNodes,
-  type PipelineDef,
-  type TaskDef,
-} from "@/server/domain/definition";
 import { databaseInputs, nodeNamed } from "@/server/domain/graph";
+import { dataKind, isWrittenOutside, type NodeDef } from "@/server/domain/node-definition";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import { tornadoEnds, variedUpstream } from "@/server/domain/study";
+import { neededNodes, type TaskDef } from "@/server/domain/task-definition";
 import { type Design, drawsWholeNumbers, type Factor } from "./design";
 
 /**

@@ -1,10 +1,12 @@
 import type { StudyRequest } from "@/server/contracts/study-routes";
-import { type NodeDef, namedNodes, type PipelineDef, rulesName } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { splitField } from "@/server/domain/fields";
 import { nodeNamed } from "@/server/domain/graph";
+import { type NodeDef, rulesName } from "@/server/domain/node-definition";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import { declaredName, takesRules } from "@/server/domain/rule-steps";
 import { type Measure, tasksFor } from "@/server/domain/study";
+import { namedNodes } from "@/server/domain/task-definition";
 import { listed } from "@/server/domain/wording";
 import { dateColumns } from "@/server/tables/date-columns";
 import type { Factor } from "./design";

@@ -2,12 +2,13 @@ import { hostname } from "node:os";
 import type { Context } from "@/server/context";
 import type { StudyRequest } from "@/server/contracts/study-routes";
 import { cycleOf } from "@/server/domain/cycle";
-import { neededNodes, type PipelineDef, rulesName, type TaskDef } from "@/server/domain/definition";
 import { checkDistribution } from "@/server/domain/distribution";
 import { Refusal } from "@/server/domain/errors";
 import { fieldNamed, refuseOverlap, splitField } from "@/server/domain/fields";
 import { nodeNamed } from "@/server/domain/graph";
 import { plainValue, stringifyExact } from "@/server/domain/json-text";
+import { rulesName } from "@/server/domain/node-definition";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import { declaredName, withRuleSteps } from "@/server/domain/rule-steps";
 import {
   MAX_STUDY_INPUTS,
@@ -17,6 +18,7 @@ import {
   tasksFor,
   tornadoEnds,
 } from "@/server/domain/study";
+import { neededNodes, type TaskDef } from "@/server/domain/task-definition";
 import { clipped } from "@/server/domain/wording";
 import { findScenario } from "@/server/nodes/open-scenario";
 import { isFilledByRuns } from "@/server/nodes/slots";

@@ -1,12 +1,13 @@
 import type { StudyRequest } from "@/server/contracts/study-routes";
 import { cutoffRules, type DateColumn } from "@/server/domain/cutoffs";
-import type { Json, PipelineDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { withField } from "@/server/domain/fields";
 import { nodeNamed } from "@/server/domain/graph";
 import { groupBy } from "@/server/domain/group-by";
+import type { Json } from "@/server/domain/json";
 import { type GivenValue, parseExact, plainValue } from "@/server/domain/json-text";
 import type { Hashes, Recipe } from "@/server/domain/key-parts";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import { declaredName } from "@/server/domain/rule-steps";
 import type { Rule } from "@/server/domain/rules";
 import { mixRules } from "@/server/domain/rules";

@@ -1,6 +1,6 @@
 import type { Context } from "@/server/context";
-import type { DownloadFormat } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
+import type { DownloadFormat } from "@/server/domain/node-definition";
 import { resultTable } from "@/server/domain/study-table";
 import type { Download } from "@/server/nodes/download-node";
 import { exportRows } from "@/server/tables/export-rows";

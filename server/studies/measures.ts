@@ -1,7 +1,8 @@
 import type { Context } from "@/server/context";
 import type { StudyRequest } from "@/server/contracts/study-routes";
-import { adjustedName, type NodeDef, type PipelineDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
+import { adjustedName, type NodeDef } from "@/server/domain/node-definition";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import {
   type GroupSum,
   MAX_BACKTEST_GROUPS,

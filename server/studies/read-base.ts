@@ -1,9 +1,10 @@
 import type { Context } from "@/server/context";
 import { goneText } from "@/server/contracts/scenario-views";
-import { dataKind, isInDatabase, type NodeDef, type PipelineDef, rulesName } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { nodeNamed, producers } from "@/server/domain/graph";
 import { type GivenValue, parseExact } from "@/server/domain/json-text";
+import { dataKind, isInDatabase, type NodeDef, rulesName } from "@/server/domain/node-definition";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import { declaredName, tableOfStep } from "@/server/domain/rule-steps";
 import { defaultOf } from "@/server/domain/values";
 import { isDraft, isImported, type Lineage, lineagesOf, type UsedVersion } from "@/server/nodes/lineage";

@@ -1,8 +1,8 @@
 import pMap from "p-map";
 import type { Context } from "@/server/context";
 import type { ListedStudy, StudySummary, StudyView } from "@/server/contracts/study-routes";
-import type { PipelineDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import { hasEnded } from "@/server/domain/status";
 import { CODE_PART } from "@/server/domain/study";
 import { notify } from "@/server/platform/notices";

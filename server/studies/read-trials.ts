@@ -1,6 +1,7 @@
 import type { Context } from "@/server/context";
 import type { StudyPicture, TrialView } from "@/server/contracts/study-routes";
-import type { DownloadFormat, Json } from "@/server/domain/definition";
+import type { Json } from "@/server/domain/json";
+import type { DownloadFormat } from "@/server/domain/node-definition";
 import type { RunStatus } from "@/server/domain/status";
 import { runningPositions } from "@/server/engine/work-items";
 import type { Download } from "@/server/nodes/download-node";

@@ -1,5 +1,5 @@
-import type { NodeDef } from "@/server/domain/definition";
 import { groupBy } from "@/server/domain/group-by";
+import type { NodeDef } from "@/server/domain/node-definition";
 import { ruleSentence } from "@/server/domain/rule-words";
 import { isCellEdit, type Rule } from "@/server/domain/rules";
 import { counted } from "@/server/domain/wording";

@@ -1,11 +1,12 @@
 import type { Context } from "@/server/context";
 import type { StudyView } from "@/server/contracts/study-routes";
-import { namedNodes, type PipelineDef } from "@/server/domain/definition";
 import { exactStyleOf, formatWith, labelOf } from "@/server/domain/display";
 import { Refusal } from "@/server/domain/errors";
 import { labelledInput } from "@/server/domain/fields";
 import { nodeNamed } from "@/server/domain/graph";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import { declaredName, tableOfStep, withRuleSteps, withStepsOf } from "@/server/domain/rule-steps";
+import { namedNodes } from "@/server/domain/task-definition";
 import { counted, listed } from "@/server/domain/wording";
 import { rulesIn } from "@/server/nodes/layers";
 import { summariesOf } from "@/server/nodes/rule-views";

@@ -1,10 +1,11 @@
 import type { Context } from "@/server/context";
 import { checksFor, type NodeCheck, tablesOf } from "@/server/domain/checks";
-import type { PipelineDef, TaskDef } from "@/server/domain/definition";
-import { supplierOf, withAdjustedInputs } from "@/server/domain/definition";
 import { databaseInputs, producers } from "@/server/domain/graph";
 import { type KeyParts, recipeChange } from "@/server/domain/key-parts";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import { withStepsOf } from "@/server/domain/rule-steps";
+import type { TaskDef } from "@/server/domain/task-definition";
+import { supplierOf, withAdjustedInputs } from "@/server/domain/task-definition";
 import { type FullResult, resultsFor } from "@/server/keys/results";
 import { Validator } from "@/server/keys/validator";
 import { ProjectState } from "@/server/nodes/project-state";

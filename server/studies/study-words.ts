@@ -1,8 +1,10 @@
 import type { StudyView } from "@/server/contracts/study-routes";
-import type { Display, Json, PipelineDef } from "@/server/domain/definition";
 import { AMOUNT, displayOf, distinctStyleOf, exactStyleOf, formatWith, styleOf } from "@/server/domain/display";
 import { labelledInput } from "@/server/domain/fields";
 import { nodeNamed } from "@/server/domain/graph";
+import type { Json } from "@/server/domain/json";
+import type { Display } from "@/server/domain/node-definition";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import { measureOf } from "@/server/domain/study";
 import { clipped, counted, listed } from "@/server/domain/wording";
 import { type Factor, nameOf } from "./design";

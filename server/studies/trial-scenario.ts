@@ -1,7 +1,7 @@
 import type { Context } from "@/server/context";
-import { rulesName } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { plainValue } from "@/server/domain/json-text";
+import { rulesName } from "@/server/domain/node-definition";
 import { declaredName, withStepsOf } from "@/server/domain/rule-steps";
 import type { Rule } from "@/server/domain/rules";
 import { clipped } from "@/server/domain/wording";

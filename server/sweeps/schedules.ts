@@ -1,8 +1,8 @@
 import type { Context } from "@/server/context";
 import { dayIn } from "@/server/domain/cycle";
-import type { PipelineDef, ScheduleDef } from "@/server/domain/definition";
 import { messageOf, Refusal } from "@/server/domain/errors";
 import { JsonText } from "@/server/domain/json-text";
+import type { PipelineDef, ScheduleDef } from "@/server/domain/pipeline-definition";
 import { newRun, queueRuns } from "@/server/engine/insert-runs";
 import { announceEffects } from "@/server/engine/operation";
 import { pinInputs } from "@/server/engine/pin-inputs";

@@ -1,6 +1,6 @@
 import type { ChartData } from "@/server/contracts/reports";
-import type { ChartDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
+import type { ChartDef } from "@/server/domain/node-definition";
 import { chosenRows, columnNamed, type RowChoice } from "./choose-rows";
 import { identifier } from "./duckdb";
 import { finite, histogramOf } from "./profile-table";

@@ -1,8 +1,8 @@
 import { realpath } from "node:fs/promises";
 import { dirname } from "node:path";
 import type { NodeCheck, Verdict } from "@/server/domain/checks";
-import type { Json } from "@/server/domain/definition";
 import { messageOf, Refusal } from "@/server/domain/errors";
+import type { Json } from "@/server/domain/json";
 import { splitStatements } from "@/server/domain/sql-statements";
 import { clipped } from "@/server/domain/wording";
 import { columnNamed } from "./choose-rows";

@@ -1,5 +1,5 @@
 import type { DuckDBConnection } from "@duckdb/node-api";
-import type { ColumnDef, NodeDef } from "@/server/domain/definition";
+import type { ColumnDef, NodeDef } from "@/server/domain/node-definition";
 import { parseSchema } from "@/server/domain/spark-schema";
 import { isDay } from "@/server/domain/timestamp";
 import { listed } from "@/server/domain/wording";

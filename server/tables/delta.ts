@@ -1,7 +1,7 @@
 import { readFile, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import type { DeltaHistory } from "@/server/contracts/table-resources";
-import type { NodeDef } from "@/server/domain/definition";
+import type { NodeDef } from "@/server/domain/node-definition";
 import { hashOf } from "@/server/platform/hash";
 import type { Listing } from "@/server/store/listing";
 import { pythonTool, type TableServices } from "./python-tool";

@@ -3,7 +3,7 @@ import { pipeline } from "node:stream";
 import { createGunzip } from "node:zlib";
 import type { DuckDBConnection } from "@duckdb/node-api";
 import { parse } from "csv-parse";
-import type { TableOptions } from "@/server/domain/definition";
+import type { TableOptions } from "@/server/domain/node-definition";
 import { parseSchema } from "@/server/domain/spark-schema";
 import { listed } from "@/server/domain/wording";
 import type { Listing } from "@/server/store/listing";

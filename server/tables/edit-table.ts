@@ -1,6 +1,7 @@
-import { type Json, MAX_EDITED_ROWS } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
+import type { Json } from "@/server/domain/json";
 import { type GivenValue, plainValue } from "@/server/domain/json-text";
+import { MAX_EDITED_ROWS } from "@/server/domain/node-definition";
 import { type NumberFormat, readNumber } from "@/server/domain/number-text";
 import { isTruncatedCell } from "@/server/domain/truncated-cells";
 import { clipped, counted } from "@/server/domain/wording";

@@ -1,8 +1,8 @@
 import { mkdir, open, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { Readable } from "node:stream";
-import type { DownloadFormat } from "@/server/domain/definition";
 import { messageOf, Refusal } from "@/server/domain/errors";
+import type { DownloadFormat } from "@/server/domain/node-definition";
 import { identifier, withDuckDb } from "./duckdb";
 import { pythonTool, type TableServices } from "./python-tool";
 import { rowBatches, spellNonFinite } from "./read-rows";

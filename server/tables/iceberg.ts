@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { ensureEnvironment } from "@/bin/python.mjs";
-import type { NodeDef } from "@/server/domain/definition";
+import type { NodeDef } from "@/server/domain/node-definition";
 import { hashOf } from "@/server/platform/hash";
 import type { Settings } from "@/server/platform/settings";
 import { withVariables } from "@/server/project/variables";

@@ -1,5 +1,5 @@
 import type { DuckDBConnection } from "@duckdb/node-api";
-import { MAX_EDITED_ROWS } from "@/server/domain/definition";
+import { MAX_EDITED_ROWS } from "@/server/domain/node-definition";
 import { columnGroups, WIDE_GROUP } from "./duckdb";
 import { numbered, ROW_NUMBER, rowsNumbered } from "./row-numbers";
 

@@ -1,5 +1,5 @@
 import type { ProfileView } from "@/server/contracts/reports";
-import type { Json } from "@/server/domain/definition";
+import type { Json } from "@/server/domain/json";
 import { clipped } from "@/server/domain/wording";
 import { chosenRows, type RowChoice } from "./choose-rows";
 import { identifier } from "./duckdb";

@@ -1,4 +1,4 @@
-import type { NodeDef, TableOptions } from "@/server/domain/definition";
+import type { NodeDef, TableOptions } from "@/server/domain/node-definition";
 import { hashOf } from "@/server/platform/hash";
 import type { Listing } from "@/server/store/listing";
 import { pythonTool, type TableServices } from "./python-tool";

@@ -1,5 +1,5 @@
 import type { DuckDBConnection, DuckDBType, DuckDBValue, DuckDBValueConverter } from "@duckdb/node-api";
-import type { Json } from "@/server/domain/definition";
+import type { Json } from "@/server/domain/json";
 import { cancelableConnection, duckDbApi } from "./duckdb";
 import { DURATION, relation, type Table } from "./table";
 

@@ -1,5 +1,5 @@
 import { dirname, join } from "node:path";
-import type { TableOptions } from "@/server/domain/definition";
+import type { TableOptions } from "@/server/domain/node-definition";
 import { strftimePattern } from "@/server/domain/spark-schema";
 import type { ListedFile, Listing } from "@/server/store/listing";
 import { identifier, literal, pathLiteral } from "./duckdb";

@@ -1,5 +1,5 @@
-import { type NodeDef, storedFormat } from "@/server/domain/definition";
 import { messageOf, Refusal } from "@/server/domain/errors";
+import { type NodeDef, storedFormat } from "@/server/domain/node-definition";
 import { clipped } from "@/server/domain/wording";
 import type { Listing } from "@/server/store/listing";
 import { formatOf, looksLikeWorkbook, wrongFormat } from "./file-formats";

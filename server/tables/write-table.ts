@@ -1,7 +1,7 @@
 import { mkdir, rm } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import type { DuckDBConnection } from "@duckdb/node-api";
-import type { TableFormat, TableOptions } from "@/server/domain/definition";
+import type { TableFormat, TableOptions } from "@/server/domain/node-definition";
 import { listed } from "@/server/domain/wording";
 import { type Listing, list } from "@/server/store/listing";
 import { columnsOf, identifier, isWide, literal, withDuckDb } from "./duckdb";

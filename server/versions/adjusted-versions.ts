@@ -1,5 +1,5 @@
-import { type NodeDef, storedFormat } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
+import { type NodeDef, storedFormat } from "@/server/domain/node-definition";
 import type { Rule } from "@/server/domain/rules";
 import type { Version } from "@/server/platform/database";
 import { hashOf } from "@/server/platform/hash";

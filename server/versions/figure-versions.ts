@@ -1,6 +1,6 @@
 import { readFile } from "node:fs/promises";
-import type { FigureFormat, NodeDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
+import type { FigureFormat, NodeDef } from "@/server/domain/node-definition";
 import type { Listing } from "@/server/store/listing";
 import type { Store } from "@/server/store/store";
 import { type FileSchema, filesDraft, type VersionDraft } from "./versions";

@@ -1,7 +1,7 @@
 import { readFile } from "node:fs/promises";
 import { join } from "node:path";
-import type { NodeDef } from "@/server/domain/definition";
 import { parseExact, stringifyExact } from "@/server/domain/json-text";
+import type { NodeDef } from "@/server/domain/node-definition";
 import { type Listing, list } from "@/server/store/listing";
 import { describeParquet } from "@/server/tables/describe";
 import type { TableServices } from "@/server/tables/python-tool";

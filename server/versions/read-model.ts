@@ -1,7 +1,7 @@
 import { readFile } from "node:fs/promises";
 import type { ModelView } from "@/server/contracts/table-resources";
-import type { NodeDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
+import type { NodeDef } from "@/server/domain/node-definition";
 import type { Listing } from "@/server/store/listing";
 
 /**

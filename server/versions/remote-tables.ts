@@ -1,8 +1,8 @@
 import { mkdir, rm, writeFile } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
 import { buffer } from "node:stream/consumers";
-import { type NodeDef, storedFormat } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
+import { type NodeDef, storedFormat } from "@/server/domain/node-definition";
 import { formatBytes } from "@/server/domain/wording";
 import type { Version } from "@/server/platform/database";
 import { hashOf } from "@/server/platform/hash";

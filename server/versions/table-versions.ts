@@ -1,7 +1,7 @@
 import { rename } from "node:fs/promises";
 import type { Corrections } from "@/server/contracts/table-options";
-import { type NodeDef, storedFormat } from "@/server/domain/definition";
 import { messageOf, Refusal } from "@/server/domain/errors";
+import { type NodeDef, storedFormat } from "@/server/domain/node-definition";
 import { declaredNode } from "@/server/domain/rule-steps";
 import type { Version } from "@/server/platform/database";
 import { hashOf } from "@/server/platform/hash";

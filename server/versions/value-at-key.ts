@@ -1,8 +1,8 @@
 import { readFile, writeFile } from "node:fs/promises";
 import { parse as parseToml, stringify as stringifyToml } from "smol-toml";
 import { isMap, isScalar, type Pair, type ParsedNode } from "yaml";
-import type { NodeDef } from "@/server/domain/definition";
 import { membersOf, parseExact, stringifyExact } from "@/server/domain/json-text";
+import type { NodeDef } from "@/server/domain/node-definition";
 import { sha256 } from "@/server/platform/hash";
 import { parseYaml } from "@/server/project/parse-yaml";
 import type { Listing } from "@/server/store/listing";

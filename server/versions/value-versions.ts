@@ -1,5 +1,5 @@
-import type { Json, NodeDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
+import type { Json } from "@/server/domain/json";
 import {
   type GivenValue,
   JsonText,
@@ -7,6 +7,7 @@ import {
   largeIntegersAsStrings,
   stringifyExact,
 } from "@/server/domain/json-text";
+import type { NodeDef } from "@/server/domain/node-definition";
 import { nodeValue, valueProblem } from "@/server/domain/values";
 import type { Prisma, Version } from "@/server/platform/database";
 import { sha256 } from "@/server/platform/hash";

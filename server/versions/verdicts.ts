@@ -1,8 +1,8 @@
 import type { Context } from "@/server/context";
 import { failureOf, type NodeCheck, tablesOf, type Verdict } from "@/server/domain/checks";
-import type { PipelineDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { nodeNamed } from "@/server/domain/graph";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import { isVolatile } from "@/server/domain/volatile-sql";
 import type { Version } from "@/server/platform/database";
 import { hashOf } from "@/server/platform/hash";

@@ -3,12 +3,12 @@ import type { Corrections } from "@/server/contracts/table-options";
 import {
   dataKind,
   type FigureFormat,
-  isS3,
   type NodeDef,
   type S3Access,
   storedFormat,
   type TableFormat,
-} from "@/server/domain/definition";
+} from "@/server/domain/node-definition";
+import { isS3 } from "@/server/domain/paths";
 import { valueProblem } from "@/server/domain/values";
 import type { Prisma, Version } from "@/server/platform/database";
 import { hashOf } from "@/server/platform/hash";

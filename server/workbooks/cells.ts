@@ -1,4 +1,5 @@
-import type { Display, Json } from "@/server/domain/definition";
+import type { Json } from "@/server/domain/json";
+import type { Display } from "@/server/domain/node-definition";
 import { type NumberFormat, readNumber } from "@/server/domain/number-text";
 import { normalTimestamp, timestampMs } from "@/server/domain/timestamp";
 import { clipped } from "@/server/domain/wording";

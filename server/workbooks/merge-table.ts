@@ -1,6 +1,7 @@
 import type { WorkbookChange } from "@/server/contracts/variant-routes";
-import type { Json, NodeDef } from "@/server/domain/definition";
 import { displayOf } from "@/server/domain/display";
+import type { Json } from "@/server/domain/json";
+import type { NodeDef } from "@/server/domain/node-definition";
 import type { CellValue } from "@/server/domain/rules";
 import { clipped, listed } from "@/server/domain/wording";
 import type { KeyedEdit } from "@/server/nodes/cell-rules";

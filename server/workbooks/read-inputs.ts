@@ -1,8 +1,9 @@
 import type { Context } from "@/server/context";
-import { dataKind, type Json, type NodeDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { fieldsOf } from "@/server/domain/fields";
+import type { Json } from "@/server/domain/json";
 import { parseExact, plainValue, stringifyExact } from "@/server/domain/json-text";
+import { dataKind, type NodeDef } from "@/server/domain/node-definition";
 import { counted } from "@/server/domain/wording";
 import { valueTextOf } from "@/server/nodes/download-node";
 import { type OpenNode, tableIn } from "@/server/nodes/node-files";

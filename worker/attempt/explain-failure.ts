@@ -1,7 +1,7 @@
 import { readFile } from "node:fs/promises";
 import type { Context } from "@/server/context";
-import { usesSpark } from "@/server/domain/definition";
 import type { JobError } from "@/server/domain/errors";
+import { usesSpark } from "@/server/domain/task-definition";
 import { clipped, listed } from "@/server/domain/wording";
 import { pinWarning } from "@/server/keys/spark-pin";
 import { tableOf } from "@/server/versions/table-versions";

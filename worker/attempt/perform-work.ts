@@ -1,5 +1,5 @@
-import { alwaysRuns } from "@/server/domain/definition";
 import { lifetimeOf } from "@/server/domain/staleness";
+import { alwaysRuns } from "@/server/domain/task-definition";
 import type { Claim } from "@/server/engine/types";
 import { tokenOf, type VersionDraft } from "@/server/versions/versions";
 import { tableChecker } from "@/worker/execution/check-tables";

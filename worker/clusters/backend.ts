@@ -1,5 +1,5 @@
-import type { SparkSettings } from "@/server/domain/definition";
 import type { Placement } from "@/server/domain/placement";
+import type { SparkSettings } from "@/server/domain/task-definition";
 import type { ApplicationHandle } from "@/server/engine/types";
 import type { Settings, Toolchain } from "@/server/platform/settings";
 import type { TaskWork } from "@/worker/task/work";

@@ -1,4 +1,6 @@
-import { isS3, type PipelineDef, type S3Access } from "@/server/domain/definition";
+import type { S3Access } from "@/server/domain/node-definition";
+import { isS3 } from "@/server/domain/paths";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import { withVariables } from "@/server/project/variables";
 import { addressOf } from "@/server/store/s3";
 import { pathOf } from "@/server/versions/sources";

@@ -1,5 +1,5 @@
-import type { SparkSettings } from "@/server/domain/definition";
 import { placementOf } from "@/server/domain/placement";
+import type { SparkSettings } from "@/server/domain/task-definition";
 import { toolchainOf } from "@/server/platform/toolchains";
 import { requirePlacement } from "@/server/project/place-task";
 import { taskVariables } from "@/worker/hosts/python-host";

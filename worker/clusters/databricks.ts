@@ -1,6 +1,6 @@
 import { openAsBlob } from "node:fs";
 import { basename } from "node:path";
-import { isUri } from "@/server/domain/definition";
+import { isUri } from "@/server/domain/paths";
 import type { ApplicationHandle } from "@/server/engine/types";
 import type { Application, ApplicationState, Backend, Cluster } from "./backend";
 import { libraryOf, putIndex, uninstallConflicts } from "./databricks-libraries";

@@ -1,8 +1,8 @@
 import { randomUUID } from "node:crypto";
 import { mkdir, readFile, rm, writeFile } from "node:fs/promises";
 import { basename, join, sep } from "node:path";
-import { dataKind, isWrittenOutside, storedFormat } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
+import { dataKind, isWrittenOutside, storedFormat } from "@/server/domain/node-definition";
 import { copyListed } from "@/server/store/copy-files";
 import { type Listing, list } from "@/server/store/listing";
 import { S3 } from "@/server/store/s3";

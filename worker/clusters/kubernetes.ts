@@ -1,7 +1,7 @@
 import { resolve } from "node:path";
 import { pathToFileURL } from "node:url";
 import type { CoreV1Api, V1Pod } from "@kubernetes/client-node";
-import { isUri } from "@/server/domain/definition";
+import { isUri } from "@/server/domain/paths";
 import { clipped } from "@/server/domain/wording";
 import { defined, prefixed, withFilesAt } from "@/worker/spark-settings/conf";
 import type { ApplicationState, Backend, Cluster } from "./backend";

@@ -1,8 +1,8 @@
 import { readdir, readFile, writeFile } from "node:fs/promises";
 import { basename, join, posix, resolve } from "node:path";
 import { zipSync } from "fflate";
-import { isS3, isUri } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
+import { isS3, isUri } from "@/server/domain/paths";
 import { importRoots } from "@/server/keys/code";
 import { hashOf, sha256 } from "@/server/platform/hash";
 import { runnerDir, tablesPythonDir } from "@/server/platform/runner-dir";

@@ -1,5 +1,5 @@
 import { pathToFileURL } from "node:url";
-import { isUri } from "@/server/domain/definition";
+import { isUri } from "@/server/domain/paths";
 import { defined, withFilesAt } from "@/worker/spark-settings/conf";
 import { OUR_DEFAULTS } from "@/worker/spark-settings/spark-defaults";
 import type { Backend, Cluster } from "./backend";

@@ -1,7 +1,8 @@
 import type { Context } from "@/server/context";
 import { checkFailure, checksFor } from "@/server/domain/checks";
-import type { PipelineDef, TaskDef } from "@/server/domain/definition";
 import type { JobError } from "@/server/domain/errors";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
+import type { TaskDef } from "@/server/domain/task-definition";
 import type { Version } from "@/server/platform/database";
 import { Checker, checkable } from "@/server/versions/verdicts";
 import type { VersionDraft } from "@/server/versions/versions";

@@ -1,8 +1,9 @@
 import { readFileSync } from "node:fs";
-import { dataKind, entryPoint } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { writesOwnFiles } from "@/server/domain/fixed-paths";
 import { parseExact } from "@/server/domain/json-text";
+import { dataKind } from "@/server/domain/node-definition";
+import { entryPoint } from "@/server/domain/task-definition";
 import { valueFromText } from "@/server/domain/values";
 import { list } from "@/server/store/listing";
 import type { TableServices } from "@/server/tables/python-tool";

@@ -2,19 +2,13 @@ import { mkdirSync } from "node:fs";
 import { hostname } from "node:os";
 import { join } from "node:path";
 import type { Context } from "@/server/context";
-import {
-  dataKind,
-  isInDatabase,
-  type NodeDef,
-  type PipelineDef,
-  storedFormat,
-  usesPython,
-  usesSpark,
-} from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { writesOwnFiles } from "@/server/domain/fixed-paths";
 import { databaseInputs, nodeNamed, taskNamed } from "@/server/domain/graph";
 import { type Hashes, keyVersionFor, recipeChange } from "@/server/domain/key-parts";
+import { dataKind, isInDatabase, type NodeDef, storedFormat } from "@/server/domain/node-definition";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
+import { usesPython, usesSpark } from "@/server/domain/task-definition";
 import type { AttemptFailure } from "@/server/engine/fail";
 import type { WorkOrder } from "@/server/engine/types";
 import { readRecipe } from "@/server/keys/recipe";

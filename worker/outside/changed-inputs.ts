@@ -1,7 +1,8 @@
 import type { Context } from "@/server/context";
-import type { NodeDef, PipelineDef } from "@/server/domain/definition";
 import { producers } from "@/server/domain/graph";
 import type { Hashes } from "@/server/domain/key-parts";
+import type { NodeDef } from "@/server/domain/node-definition";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import { defaultOf } from "@/server/domain/values";
 import { inputIdsOf } from "@/server/nodes/lineage";
 import { loadSlots } from "@/server/nodes/load-slots";

@@ -1,6 +1,7 @@
 import { existsSync } from "node:fs";
 import { delimiter, dirname, join } from "node:path";
-import type { PipelineDef, SparkSettings } from "@/server/domain/definition";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
+import type { SparkSettings } from "@/server/domain/task-definition";
 import { fill } from "@/server/domain/template";
 import type { Settings } from "@/server/platform/settings";
 import { variablesOf } from "@/server/project/variables";

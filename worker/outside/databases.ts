@@ -1,7 +1,7 @@
 import { join } from "node:path";
-import type { NodeDef, TableOptions } from "@/server/domain/definition";
 import { unpassedNodes } from "@/server/domain/fixed-paths";
 import { databaseInputs } from "@/server/domain/graph";
+import type { NodeDef, TableOptions } from "@/server/domain/node-definition";
 import { nodeQuery } from "@/server/domain/sql-statements";
 import { withVariables } from "@/server/project/variables";
 import { type Listing, list } from "@/server/store/listing";

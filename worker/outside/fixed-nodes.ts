@@ -1,5 +1,6 @@
-import { isS3, type NodeDef } from "@/server/domain/definition";
 import { isCollectedAtPath, unpassedNodes, whyNotAtPath } from "@/server/domain/fixed-paths";
+import type { NodeDef } from "@/server/domain/node-definition";
+import { isS3 } from "@/server/domain/paths";
 import { withVariables } from "@/server/project/variables";
 import { clusterOf } from "@/worker/clusters/clusters";
 import type { TaskWork } from "@/worker/task/work";

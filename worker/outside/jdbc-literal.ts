@@ -1,4 +1,5 @@
-import type { Json, NodeDef } from "@/server/domain/definition";
+import type { Json } from "@/server/domain/json";
+import type { NodeDef } from "@/server/domain/node-definition";
 import { hasZone } from "@/server/domain/timestamp";
 import { valueToText } from "@/server/domain/values";
 import { TaskFailure } from "@/worker/task/work";

@@ -1,5 +1,7 @@
-import { isS3, isWrittenOutside, type Json, NO_CHANGE_IN_S3, type NodeDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
+import type { Json } from "@/server/domain/json";
+import { isWrittenOutside, NO_CHANGE_IN_S3, type NodeDef } from "@/server/domain/node-definition";
+import { isS3 } from "@/server/domain/paths";
 import { valueToText } from "@/server/domain/values";
 import type { ProjectScope } from "@/server/project/variables";
 import { pathOf } from "@/server/versions/sources";

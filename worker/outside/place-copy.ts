@@ -1,8 +1,8 @@
 import { randomUUID } from "node:crypto";
 import { mkdir, rename, rm, rmdir } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
-import type { NodeDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
+import type { NodeDef } from "@/server/domain/node-definition";
 import { counted, listed } from "@/server/domain/wording";
 import { copyListed, flush } from "@/server/store/copy-files";
 import { fingerprintOf } from "@/server/store/fingerprint";

@@ -1,9 +1,11 @@
 import { basename } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Context } from "@/server/context";
-import { isS3, type NodeDef, type PipelineDef } from "@/server/domain/definition";
 import { messageOf, Refusal } from "@/server/domain/errors";
 import { nodeNamed } from "@/server/domain/graph";
+import type { NodeDef } from "@/server/domain/node-definition";
+import { isS3 } from "@/server/domain/paths";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import type { Copy, Version } from "@/server/platform/database";
 import { logger } from "@/server/platform/logger";
 import { maskFor } from "@/server/project/secrets";

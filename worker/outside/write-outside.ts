@@ -1,8 +1,8 @@
 import { randomUUID } from "node:crypto";
 import { mkdir, rename, rm } from "node:fs/promises";
 import { dirname, join } from "node:path";
-import { isInDatabase, isWrittenOutside, type NodeDef, storedFormat } from "@/server/domain/definition";
 import { messageOf, Refusal } from "@/server/domain/errors";
+import { isInDatabase, isWrittenOutside, type NodeDef, storedFormat } from "@/server/domain/node-definition";
 import { sha256 } from "@/server/platform/hash";
 import { withVariables } from "@/server/project/variables";
 import { copyListed, flush } from "@/server/store/copy-files";

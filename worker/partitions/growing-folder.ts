@@ -1,5 +1,5 @@
 import { dirname, extname } from "node:path";
-import type { NodeDef } from "@/server/domain/definition";
+import type { NodeDef } from "@/server/domain/node-definition";
 import { hashOf } from "@/server/platform/hash";
 import { type ListedFile, type Listing, narrowed } from "@/server/store/listing";
 import { editionAtPath } from "@/server/tables/intake/edition";

@@ -1,10 +1,10 @@
 import { randomUUID } from "node:crypto";
 import { copyFile, rename } from "node:fs/promises";
 import type { DuckDBValue } from "@duckdb/node-api";
-import { entryPoint } from "@/server/domain/definition";
 import { type JobError, Refusal } from "@/server/domain/errors";
 import { groupBy } from "@/server/domain/group-by";
 import type { PartitionValue } from "@/server/domain/partitions";
+import { entryPoint } from "@/server/domain/task-definition";
 import type { Piece } from "@/server/keys/partition-results";
 import { type ListedFile, type Listing, list, narrowed } from "@/server/store/listing";
 import { describeParquet, describeWritten } from "@/server/tables/describe";

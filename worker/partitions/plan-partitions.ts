@@ -1,8 +1,8 @@
 import type { Context } from "@/server/context";
-import { usesSpark } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import type { Hashes } from "@/server/domain/key-parts";
 import { sortPartitionValues } from "@/server/domain/partitions";
+import { usesSpark } from "@/server/domain/task-definition";
 import { listed } from "@/server/domain/wording";
 import type { ListedPartition } from "@/server/engine/partitions";
 import type { WorkOrder } from "@/server/engine/types";

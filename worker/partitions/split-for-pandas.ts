@@ -1,5 +1,5 @@
 import { rm } from "node:fs/promises";
-import type { NodeDef } from "@/server/domain/definition";
+import type { NodeDef } from "@/server/domain/node-definition";
 import type { PartitionValue } from "@/server/domain/partitions";
 import { hashOf } from "@/server/platform/hash";
 import { hashFile } from "@/server/store/fingerprint";

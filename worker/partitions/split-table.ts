@@ -1,9 +1,10 @@
 import type { Context } from "@/server/context";
-import type { NodeDef, TaskDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { producers } from "@/server/domain/graph";
 import { groupBy } from "@/server/domain/group-by";
+import type { NodeDef } from "@/server/domain/node-definition";
 import type { PartitionValue } from "@/server/domain/partitions";
+import type { TaskDef } from "@/server/domain/task-definition";
 import { hashOf } from "@/server/platform/hash";
 import type { Listing } from "@/server/store/listing";
 import { isManifest, readManifest } from "@/server/store/manifests";

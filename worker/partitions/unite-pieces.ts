@@ -1,8 +1,8 @@
 import { randomUUID } from "node:crypto";
 import { basename, join } from "node:path";
 import type { Context } from "@/server/context";
-import { isWrittenOutside, type NodeDef, storedFormat, type TableOptions } from "@/server/domain/definition";
 import { TransientRefusal } from "@/server/domain/errors";
+import { isWrittenOutside, type NodeDef, storedFormat, type TableOptions } from "@/server/domain/node-definition";
 import { hashOf } from "@/server/platform/hash";
 import { type ListedFile, type Listing, list, listFile, listingOf } from "@/server/store/listing";
 import { addManifest, type PartFile, viewOf } from "@/server/store/manifests";

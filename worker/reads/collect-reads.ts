@@ -2,6 +2,7 @@ import { existsSync, lstatSync, realpathSync, statSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join, relative, resolve, sep } from "node:path";
 import picomatch from "picomatch";
+import { hasWildcard } from "@/server/domain/paths";
 import { entriesOf, MISSING, matchesOf, observe, type Read } from "@/server/keys/read-set";
 import { isInherited } from "@/server/project/variables";
 import { hashFile, SETTLED_MS, SMALL_BYTES } from "@/server/store/fingerprint";
@@ -32,7 +33,7 @@ const TERMINAL_VARIABLES =
 /** These events count even in a folder that the task created, since someone else may add files to it. */
 const LISTINGS = ["list", "globbed", "glob"];
 
-const isGlob = (path: string) => /[*?[{]/.test(path) && !existsSync(path);
+const isGlob = (path: string) => hasWildcard(path) && !existsSync(path);
 
 /** `code` has the absolute paths of the task's source files. `beganAtMs` is a time before the task's first read. */
 export async function collectReads(

@@ -1,8 +1,8 @@
 import { randomUUID } from "node:crypto";
 import { resolve } from "node:path";
 import { pathToFileURL } from "node:url";
-import { isUri } from "@/server/domain/definition";
 import { messageOf, TransientRefusal } from "@/server/domain/errors";
+import { isUri } from "@/server/domain/paths";
 import { currentVersion, serverOf } from "@/server/keys/connect-version";
 import { readRecipe, UNKEYED_SPARK_SETTING } from "@/server/keys/recipe";
 import { type ConnectServer, interruptTag, releaseSession } from "@/server/platform/spark-connect";

@@ -1,9 +1,9 @@
 import { resolve } from "node:path";
-import { entryPoint, type TaskDef, usesSpark } from "@/server/domain/definition";
 import { TransientRefusal } from "@/server/domain/errors";
 import { unpassedNodes, writesOwnFiles } from "@/server/domain/fixed-paths";
 import { nodeNamed, producers } from "@/server/domain/graph";
 import { overwrittenInputs } from "@/server/domain/notebook";
+import { entryPoint, type TaskDef, usesSpark } from "@/server/domain/task-definition";
 import { readNotebook } from "@/server/project/read-notebook";
 import { withVariables } from "@/server/project/variables";
 import { isReadDirectly, parquetFiles, retypedColumns } from "@/server/tables/parquet-twin";

@@ -1,4 +1,4 @@
-import { type TaskDef, type TaskKind, usesSpark, usesWarmDriver } from "@/server/domain/definition";
+import { type TaskDef, type TaskKind, usesSpark, usesWarmDriver } from "@/server/domain/task-definition";
 import { readCode } from "@/server/keys/code";
 import { pythonTool, type TableServices } from "@/server/tables/python-tool";
 import { clusterOf } from "@/worker/clusters/clusters";

@@ -1,5 +1,6 @@
 import { resolve } from "node:path";
-import { dataKind, isS3, isUri, type NodeDef } from "@/server/domain/definition";
+import { dataKind, type NodeDef } from "@/server/domain/node-definition";
+import { isS3, isUri } from "@/server/domain/paths";
 import { fill, nodesIn } from "@/server/domain/template";
 import { applicationInS3 } from "@/server/keys/recipe";
 import { variablesOf } from "@/server/project/variables";

@@ -1,6 +1,6 @@
 import { existsSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { usesWarmDriver } from "@/server/domain/definition";
+import { usesWarmDriver } from "@/server/domain/task-definition";
 import { variablesIn } from "@/server/domain/template";
 import { freePort } from "@/server/platform/ports";
 import type { Settings, Toolchain } from "@/server/platform/settings";

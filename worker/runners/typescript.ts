@@ -1,6 +1,6 @@
 import { resolve } from "node:path";
-import { entryPoint, type TaskDef } from "@/server/domain/definition";
 import type { Hashes } from "@/server/domain/key-parts";
+import { entryPoint, type TaskDef } from "@/server/domain/task-definition";
 import { NODE_MANIFESTS } from "@/server/keys/code";
 import { hashOf } from "@/server/platform/hash";
 import { withVariables } from "@/server/project/variables";

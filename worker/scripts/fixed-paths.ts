@@ -1,10 +1,11 @@
 import { mkdir, rename, writeFile } from "node:fs/promises";
 import { dirname, extname } from "node:path";
-import { dataKind, isS3 } from "@/server/domain/definition";
 import { messageOf } from "@/server/domain/errors";
 import { ignoredOverride, isCollectedAtPath, sparkFileNodes, unpassedNodes } from "@/server/domain/fixed-paths";
 import { producers } from "@/server/domain/graph";
 import { parseExact } from "@/server/domain/json-text";
+import { dataKind } from "@/server/domain/node-definition";
+import { isS3 } from "@/server/domain/paths";
 import { valueToText } from "@/server/domain/values";
 import { copyListed } from "@/server/store/copy-files";
 import { list } from "@/server/store/listing";

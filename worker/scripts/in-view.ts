@@ -1,5 +1,6 @@
 import { existsSync, realpathSync, statSync } from "node:fs";
 import { basename, join, relative, resolve } from "node:path";
+import { hasWildcard } from "@/server/domain/paths";
 import { kindAt } from "@/server/keys/read-set";
 import { type Listing, list } from "@/server/store/listing";
 import type { TableServices } from "@/server/tables/python-tool";
@@ -20,7 +21,7 @@ export const READING = ["file", "tree", "remote"];
 export const BYPASS = "it opens the project's own file, by an absolute path or on an executor";
 
 export const isGlobPath = ({ projectDir }: Pick<TaskWork, "projectDir">, path: string) =>
-  /[*?[{]/.test(relative(projectDir, path)) && !existsSync(path);
+  hasWildcard(relative(projectDir, path)) && !existsSync(path);
 
 export const withRealPaths = (paths: string[]) => [
   ...new Set([...paths, ...paths.filter(existsSync).map((path) => realpathSync(path))]),

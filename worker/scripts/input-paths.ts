@@ -1,8 +1,8 @@
 import { existsSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { basename, join, resolve } from "node:path";
 import { LRUCache } from "lru-cache";
-import { entryPoint, usesPython } from "@/server/domain/definition";
 import { producers } from "@/server/domain/graph";
+import { entryPoint, usesPython } from "@/server/domain/task-definition";
 import { matchesOf } from "@/server/keys/read-set";
 import { hashOf } from "@/server/platform/hash";
 import type { TableServices } from "@/server/tables/python-tool";

@@ -1,5 +1,6 @@
 import type { Context } from "@/server/context";
-import { type PipelineDef, usesPython, usesWarmDriver } from "@/server/domain/definition";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
+import { usesPython, usesWarmDriver } from "@/server/domain/task-definition";
 import { asksForPackages } from "@/server/keys/requirements";
 import { toolchainOf } from "@/server/platform/toolchains";
 import { clusterOf } from "@/worker/clusters/clusters";

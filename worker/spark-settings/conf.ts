@@ -1,6 +1,6 @@
 import { resolve } from "node:path";
 import { fileURLToPath } from "node:url";
-import { isUri } from "@/server/domain/definition";
+import { isUri } from "@/server/domain/paths";
 
 export const prefixed = (prefix: string, entries: Record<string, string> = {}) =>
   Object.fromEntries(Object.entries(entries).map(([key, value]) => [prefix + key, value]));

@@ -1,7 +1,7 @@
 import { mkdtempSync } from "node:fs";
 import { readFile, rm } from "node:fs/promises";
 import { join, resolve } from "node:path";
-import type { TaskDef } from "@/server/domain/definition";
+import type { TaskDef } from "@/server/domain/task-definition";
 import { logger } from "@/server/platform/logger";
 import { runnerDir } from "@/server/platform/runner-dir";
 import type { Settings } from "@/server/platform/settings";

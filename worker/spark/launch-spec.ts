@@ -1,6 +1,6 @@
 import { resolve } from "node:path";
 import { pathToFileURL } from "node:url";
-import { isUri } from "@/server/domain/definition";
+import { isUri } from "@/server/domain/paths";
 import { SECRET_NAME, shownSetting } from "@/server/domain/secret-text";
 import { variablesIn } from "@/server/domain/template";
 import { addedFiles, filesAt } from "@/server/keys/code";

@@ -1,5 +1,5 @@
 import { delimiter, isAbsolute } from "node:path";
-import { isUri } from "@/server/domain/definition";
+import { isUri } from "@/server/domain/paths";
 import { importVariables } from "@/server/platform/runner-dir";
 import type { Settings } from "@/server/platform/settings";
 import type { Cluster } from "@/worker/clusters/backend";

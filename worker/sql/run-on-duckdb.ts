@@ -1,6 +1,7 @@
 import type { DuckDBConnection, DuckDBPreparedStatement } from "@duckdb/node-api";
-import type { Json, NodeType } from "@/server/domain/definition";
 import { messageOf } from "@/server/domain/errors";
+import type { Json } from "@/server/domain/json";
+import type { NodeType } from "@/server/domain/node-definition";
 import type { Statement } from "@/server/domain/sql-statements";
 import { hasZone, timestampMs } from "@/server/domain/timestamp";
 import { connect, duckDbApi, identifier, openDuckDb } from "@/server/tables/duckdb";

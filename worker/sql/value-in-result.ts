@@ -1,6 +1,6 @@
-import type { NodeDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
 import { floatText, type GivenValue, JsonText, parseExact, stringifyExact } from "@/server/domain/json-text";
+import type { NodeDef } from "@/server/domain/node-definition";
 import { valueFromText } from "@/server/domain/values";
 import { counted, listed } from "@/server/domain/wording";
 import type { Listing } from "@/server/store/listing";

@@ -1,11 +1,12 @@
 import { randomUUID } from "node:crypto";
 import { mkdirSync } from "node:fs";
 import { join } from "node:path";
-import { dataKind, entryPoint, type TaskDef, usesPython } from "@/server/domain/definition";
 import { failureText, messageOf, Refusal } from "@/server/domain/errors";
 import { nodeNamed } from "@/server/domain/graph";
 import { parseExact } from "@/server/domain/json-text";
 import type { KeyParts, Recipe } from "@/server/domain/key-parts";
+import { dataKind } from "@/server/domain/node-definition";
+import { entryPoint, type TaskDef, usesPython } from "@/server/domain/task-definition";
 import type { ReadAudit } from "@/server/keys/read-set";
 import { readRecipe } from "@/server/keys/recipe";
 import type { Version } from "@/server/platform/database";

@@ -1,5 +1,5 @@
-import { usesPython } from "@/server/domain/definition";
 import { tasksFor } from "@/server/domain/study";
+import { usesPython } from "@/server/domain/task-definition";
 import { readRecipe } from "@/server/keys/recipe";
 import { variedTasks } from "@/server/studies/batching";
 import { holdVersions, measuredNodes, type StudySetup } from "@/server/studies/design";

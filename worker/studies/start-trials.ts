@@ -1,7 +1,7 @@
-import type { TaskDef } from "@/server/domain/definition";
 import { messageOf } from "@/server/domain/errors";
 import { nodeNamed } from "@/server/domain/graph";
 import { tasksFor } from "@/server/domain/study";
+import type { TaskDef } from "@/server/domain/task-definition";
 import { newVersion } from "@/server/nodes/put-versions";
 import type { Version } from "@/server/platform/database";
 import { nodeValuesAt, type StudySetup, sideIdsOf } from "@/server/studies/design";

@@ -1,8 +1,9 @@
 import type { Context } from "@/server/context";
-import type { PipelineDef, TaskDef } from "@/server/domain/definition";
 import { type Recipe, recipeChange } from "@/server/domain/key-parts";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import { withStepsOf } from "@/server/domain/rule-steps";
 import { lifetimeOf } from "@/server/domain/staleness";
+import type { TaskDef } from "@/server/domain/task-definition";
 import type { ReadAudit } from "@/server/keys/read-set";
 import type { FullResult } from "@/server/keys/results";
 import type { Version } from "@/server/platform/database";

@@ -1,7 +1,7 @@
-import type { TaskDef } from "@/server/domain/definition";
 import { failureText, type JobError, Refusal } from "@/server/domain/errors";
 import type { Hashes, Recipe } from "@/server/domain/key-parts";
 import { ACTIVE } from "@/server/domain/status";
+import type { TaskDef } from "@/server/domain/task-definition";
 import { newRun, queueRuns } from "@/server/engine/insert-runs";
 import { announceEffects } from "@/server/engine/operation";
 import type { ReadAudit } from "@/server/keys/read-set";

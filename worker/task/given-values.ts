@@ -1,5 +1,5 @@
-import type { NodeDef } from "@/server/domain/definition";
 import { largeIntegersAsStrings } from "@/server/domain/json-text";
+import type { NodeDef } from "@/server/domain/node-definition";
 import { valueToText } from "@/server/domain/values";
 import type { Table, TableSchema } from "@/server/tables/table";
 import { addNote } from "./task-notes";

@@ -1,5 +1,6 @@
-import type { Json, NodeType } from "@/server/domain/definition";
 import type { JobError } from "@/server/domain/errors";
+import type { Json } from "@/server/domain/json";
+import type { NodeType } from "@/server/domain/node-definition";
 import type { Statement } from "@/server/domain/sql-statements";
 import type { Table } from "@/server/tables/table";
 import type { Output } from "./work";

@@ -1,7 +1,10 @@
 import type { Activity } from "@/server/contracts/run-resources";
-import type { Json, NodeDef, PipelineDef, TaskDef } from "@/server/domain/definition";
 import type { JobError } from "@/server/domain/errors";
+import type { Json } from "@/server/domain/json";
 import type { Recipe } from "@/server/domain/key-parts";
+import type { NodeDef } from "@/server/domain/node-definition";
+import type { PipelineDef } from "@/server/domain/pipeline-definition";
+import type { TaskDef } from "@/server/domain/task-definition";
 import type { ApplicationHandle } from "@/server/engine/types";
 import type { Version } from "@/server/platform/database";
 import type { Settings } from "@/server/platform/settings";

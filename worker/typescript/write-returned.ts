@@ -1,8 +1,8 @@
 import { cpSync, existsSync, writeFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
-import type { NodeDef } from "@/server/domain/definition";
 import { messageOf } from "@/server/domain/errors";
 import { stringifyExact } from "@/server/domain/json-text";
+import type { NodeDef } from "@/server/domain/node-definition";
 import { listed } from "@/server/domain/wording";
 import { DECLARED } from "@/server/tables/column-types";
 import { isPlainObject, writeRows } from "@/server/tables/write-rows";

@@ -7,7 +7,8 @@ from collections.abc import Iterable, Iterator, Mapping
 import pandas as pd
 
 from rookery_client.api import Api, without_none
-from rookery_client.scenario import Scenario, created, takes_file
+from rookery_client.scenario import Scenario, created
+from rookery_client.scenario_nodes import takes_file
 from rookery_client.study import Study
 from rookery_client.sweep import Sweep
 

@@ -1,6 +1,6 @@
 import type { Breakdown, BreakdownQuestion, GroupSums } from "@/server/contracts/breakdown-routes";
-import type { NodeDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
+import type { NodeDef } from "@/server/domain/node-definition";
 import { concentrationSentence, type Sum } from "@/server/domain/variance";
 import { withDuckDb } from "@/server/tables/duckdb";
 import type { Table } from "@/server/tables/table";

@@ -1,4 +1,4 @@
-import type { NodeDef } from "@/server/domain/definition";
+import type { NodeDef } from "@/server/domain/node-definition";
 import { type Column, isNested, isNumeric, type Table, typeName } from "@/server/tables/table";
 
 /** Integer columns with such names are labels, whose sum is meaningless. */

@@ -1,5 +1,5 @@
 import type { GroupSums } from "@/server/contracts/breakdown-routes";
-import type { Json } from "@/server/domain/definition";
+import type { Json } from "@/server/domain/json";
 import type { CellValue, Rule } from "@/server/domain/rules";
 import { changeAt, type Sum } from "@/server/domain/variance";
 import { identifier } from "@/server/tables/duckdb";

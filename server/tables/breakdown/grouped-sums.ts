@@ -1,6 +1,6 @@
 import type { DuckDBConnection } from "@duckdb/node-api";
-import type { NodeDef } from "@/server/domain/definition";
 import { Refusal } from "@/server/domain/errors";
+import type { NodeDef } from "@/server/domain/node-definition";
 import type { Rule } from "@/server/domain/rules";
 import type { GroupSum } from "@/server/domain/study";
 import type { Sum } from "@/server/domain/variance";

@@ -1,5 +1,5 @@
 import type { DuckDBConnection } from "@duckdb/node-api";
-import type { TableOptions } from "@/server/domain/definition";
+import type { TableOptions } from "@/server/domain/node-definition";
 import { columnGroups } from "@/server/tables/duckdb";
 import { quickCheck, type Spelling, spellingOf, trimmed } from "./spellings";
 

@@ -1,5 +1,5 @@
 import type { DuckDBConnection } from "@duckdb/node-api";
-import type { NodeDef } from "@/server/domain/definition";
+import type { NodeDef } from "@/server/domain/node-definition";
 import { matchingChoice } from "@/server/domain/values";
 import { listed } from "@/server/domain/wording";
 import { identifier, literal } from "@/server/tables/duckdb";

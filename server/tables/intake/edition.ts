@@ -1,4 +1,4 @@
-import type { NodeDef } from "@/server/domain/definition";
+import type { NodeDef } from "@/server/domain/node-definition";
 
 /**
  * The version of the rules by which a file is read. An upload keeps the edition that it was stored with, so its meaning

@@ -1,7 +1,7 @@
 import { mkdir, readFile, rm, writeFile } from "node:fs/promises";
 import { extname, join } from "node:path";
 import type { DuckDBConnection } from "@duckdb/node-api";
-import { type NodeDef, storedFormat } from "@/server/domain/definition";
+import { type NodeDef, storedFormat } from "@/server/domain/node-definition";
 import { counted } from "@/server/domain/wording";
 import { hashOf } from "@/server/platform/hash";
 import { fingerprintOf } from "@/server/store/fingerprint";

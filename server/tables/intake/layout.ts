@@ -1,6 +1,6 @@
 import type { Options } from "csv-parse";
 import { parse } from "csv-parse/sync";
-import type { TableOptions } from "@/server/domain/definition";
+import type { TableOptions } from "@/server/domain/node-definition";
 import { counted, looseName } from "@/server/domain/wording";
 import { checkedHeaderRow } from "./blocks";
 import { extent, filled, isBlank, isFigure, isWord } from "./cells";

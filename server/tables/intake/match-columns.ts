@@ -1,4 +1,5 @@
-import type { Json, NodeDef } from "@/server/domain/definition";
+import type { Json } from "@/server/domain/json";
+import type { NodeDef } from "@/server/domain/node-definition";
 import { parseSchema } from "@/server/domain/spark-schema";
 import { listed, looseName } from "@/server/domain/wording";
 import { DECLARED } from "@/server/tables/column-types";

@@ -1,7 +1,7 @@
 import { mkdir, readFile, symlink } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import type { DuckDBConnection } from "@duckdb/node-api";
-import type { NodeDef } from "@/server/domain/definition";
+import type { NodeDef } from "@/server/domain/node-definition";
 import { counted, listed, looseName } from "@/server/domain/wording";
 import { type Listing, list } from "@/server/store/listing";
 import { describeOnce } from "@/server/tables/describe";

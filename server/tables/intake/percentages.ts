@@ -1,5 +1,5 @@
 import type { DuckDBConnection } from "@duckdb/node-api";
-import type { NodeDef } from "@/server/domain/definition";
+import type { NodeDef } from "@/server/domain/node-definition";
 import { identifier } from "@/server/tables/duckdb";
 import { relation } from "@/server/tables/table";
 import { type Tally, takeCensus } from "./census";

@@ -1,4 +1,4 @@
-import type { TableOptions } from "@/server/domain/definition";
+import type { TableOptions } from "@/server/domain/node-definition";
 import { INSTANT, typeName } from "@/server/tables/table";
 import { countOf, type Tally } from "./census";
 import type { Convention, Spelling } from "./spellings";

@@ -1,4 +1,4 @@
-import type { TableOptions } from "@/server/domain/definition";
+import type { TableOptions } from "@/server/domain/node-definition";
 import { literal } from "@/server/tables/duckdb";
 import { datePatterns, INSTANT, typeName } from "@/server/tables/table";
 import { MISSING } from "./cells";

@@ -1,7 +1,7 @@
 import { rm } from "node:fs/promises";
 import type { DuckDBConnection } from "@duckdb/node-api";
-import type { NodeDef } from "@/server/domain/definition";
 import { messageOf, Refusal } from "@/server/domain/errors";
+import type { NodeDef } from "@/server/domain/node-definition";
 import type { Rule } from "@/server/domain/rules";
 import { type Listing, list } from "@/server/store/listing";
 import { commonType } from "@/server/tables/column-types";

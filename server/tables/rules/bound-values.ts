@@ -1,5 +1,5 @@
 import type { DuckDBConnection } from "@duckdb/node-api";
-import type { Json } from "@/server/domain/definition";
+import type { Json } from "@/server/domain/json";
 import { hasZone } from "@/server/domain/timestamp";
 import { clipped } from "@/server/domain/wording";
 import { duckDbApi } from "@/server/tables/duckdb";

@@ -1,4 +1,4 @@
-import type { Json } from "@/server/domain/definition";
+import type { Json } from "@/server/domain/json";
 import type { Operation } from "@/server/domain/rules";
 import { type Column, typeName } from "@/server/tables/table";
 

@@ -1,5 +1,5 @@
 import type { RuleEffect } from "@/server/contracts/variant-routes";
-import type { NodeDef } from "@/server/domain/definition";
+import type { NodeDef } from "@/server/domain/node-definition";
 import type { Rule } from "@/server/domain/rules";
 import { identifier, withDuckDb } from "@/server/tables/duckdb";
 import { isNumeric, type Table } from "@/server/tables/table";

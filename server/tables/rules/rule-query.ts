@@ -1,8 +1,9 @@
 import type { DuckDBConnection } from "@duckdb/node-api";
 import { daysAfter } from "@/server/domain/cycle";
-import type { Json, NodeDef } from "@/server/domain/definition";
 import { messageOf } from "@/server/domain/errors";
 import { groupBy } from "@/server/domain/group-by";
+import type { Json } from "@/server/domain/json";
+import type { NodeDef } from "@/server/domain/node-definition";
 import {
   type Condition,
   isCellEdit,

@@ -181,7 +181,7 @@ class PipelineAdopter:
         if inspect.isgeneratorfunction(node.func):
             self._adoption.note(f"{name} yields its output in pieces, which a task cannot.", "Return them as one.")
         if node.confirms:
-            advice = "Its checkpoint is read but never advanced, so each run gets everything that Kedro has not confirmed yet."
+            advice = "Its checkpoint is never advanced, so each run gets everything that Kedro has not confirmed."
             self._adoption.note(f"{name} confirms {', '.join(node.confirms)}, which is not done here.", advice)
 
     def _note_overlaps(self, parameters: list[str]) -> None:
@@ -213,8 +213,10 @@ class PipelineAdopter:
         how = (
             f" It is passed on to {', '.join(carried)}, but to no other task." if carried else " No later task gets it."
         )
-        what = f"{(modules or seeders)[0]} sets a random seed, which also applies to later nodes in Kedro, where they share one process."
-        self._adoption.note(what + how, "Seed each function that uses random numbers, and check with rookery adopt --verify.")
+        what = f"{(modules or seeders)[0]} sets a random seed, which in Kedro also applies to later nodes."
+        self._adoption.note(
+            what + how, "Seed each function that uses random numbers, and check with rookery adopt --verify."
+        )
 
     def adopt(self, pipeline: Any, made_elsewhere: dict[str, str]) -> Entry:
         """`made_elsewhere` maps each dataset to a pipeline that writes it."""

@@ -131,7 +131,9 @@ def encode(value: Any, came_as: Mapping[str, Any], rows_read: int = 0) -> ExactT
     layout["labels"] = encoder.index(frame.columns)
     layout["columns"] = [[name, spec] for name, (_, spec) in zip(names[:width], encoded, strict=False)]
     if _may_be_labels(index, rows_read):
-        encoder.portable_notes.append("has an unnamed integer index, which is not stored as a column. Name it to see it")
+        encoder.portable_notes.append(
+            "has an unnamed integer index, which is not stored as a column. Name it to see it"
+        )
     take_notes("The table")
     order = [*range(width, len(names)), *range(width)]
     table = pa.table([encoded[n][0] for n in order], [names[n] for n in order])

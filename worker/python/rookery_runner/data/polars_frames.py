@@ -30,7 +30,9 @@ def is_frame(value: object) -> bool:
 def _plain(dtype: Any, column: str) -> Any:
     polars, name = _polars(), dtype.base_type().__name__
     if name == "Object":
-        raise UnfitError(f"its column {column} holds Python objects, which cannot be stored in a table. {OBJECT_ADVICE}")
+        raise UnfitError(
+            f"its column {column} holds Python objects, which cannot be stored in a table. {OBJECT_ADVICE}"
+        )
     if name == "Struct":
         return polars.Struct({field.name: _plain(field.dtype, column) for field in dtype.fields})
     if name in ("List", "Array"):
