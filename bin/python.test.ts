@@ -40,7 +40,7 @@ test("processes with different Pythons share one uv, and none deletes it", async
   expect(folder.read("installs")).toBe(`${versions[0]}\n`);
 });
 
-test("the uv of a release that wants another version is left alone", async () => {
+test("another release's version of uv is not removed", async () => {
   const { folder, findUv } = sharedCache({ "cache/uv/.built": "uv==0.1.0 /usr/bin/python3", "cache/uv/bin/uv": "old" });
   expect(await findUv("one")).toMatch(/^uv==(?!0\.1\.0)/);
   expect(folder.read("cache/uv/bin/uv")).toBe("old");

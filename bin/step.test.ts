@@ -16,13 +16,13 @@ await ensureStep({ title: "Working", marker: "out/.built", lock: "lock", state: 
   return { folder, start: (ms: number) => execa("node", ["step.mjs", String(ms)], { cwd: folder.dir, reject: false }) };
 }
 
-test("several set-ups at once do a step once", async () => {
+test("concurrent set-ups run a step only once", async () => {
   const { folder, start } = setUp();
   const ended = await Promise.all([300, 300, 300, 300].map(start));
   expect([ended.map(({ exitCode }) => exitCode), folder.read("done")]).toEqual([[0, 0, 0, 0], "x"]);
 });
 
-test("a step that was killed is taken up again, and then never repeated", async () => {
+test("a step that was killed runs again, and is not repeated once it has finished", async () => {
   const { folder, start } = setUp();
   const first = start(600_000);
   await expect.poll(() => folder.read("done")).toBe("x");

@@ -1,7 +1,7 @@
 import { expect } from "@playwright/test";
 import { parts, test } from "./fixtures";
 
-test("a sweep lists its values, and tells failed and changed combinations from answers @long", async ({
+test("a sweep lists its values, and marks the combinations that failed or were changed @long", async ({
   page,
   rookery,
   lab,

@@ -33,7 +33,7 @@ test("scenarios are renamed, duplicated, found, compared and deleted together", 
   await expect(page.getByText("No scenario matches")).toBeVisible();
 });
 
-test("a cycle has one primary, and a scenario goes out and comes back as an archive @long", async ({ page, shelf }) => {
+test("a cycle has one primary scenario, and a scenario can be exported and imported @long", async ({ page, shelf }) => {
   const { field, choose } = parts(page);
   await shelf();
   const id = await shelf();
@@ -48,7 +48,11 @@ test("a cycle has one primary, and a scenario goes out and comes back as an arch
   await expect(page.getByText("Imported")).toContainText("Shelf test");
 });
 
-test("an edit that meets another's is reported, and can be saved again @long", async ({ page, lab, rookery }) => {
+test("an edit that conflicts with another person's is reported, and can be saved again @long", async ({
+  page,
+  lab,
+  rookery,
+}) => {
   const { button, field, box } = parts(page);
   const id = await lab();
   await field("note").fill("mine");

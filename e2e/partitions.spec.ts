@@ -9,7 +9,7 @@ const DAILY = `  daily:
       total: { sql: daily.sql, engine: duckdb, each: day, inputs: [sales], outputs: [totals] }
 `;
 
-test("the box counts the partitions that were computed, and the strip tells each one's state @long", async ({
+test("a task's box counts the computed partitions, and the strip shows the state of each @long", async ({
   page,
   rookery,
 }) => {

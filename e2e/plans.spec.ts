@@ -6,7 +6,7 @@ import { planFiles, planning, pricesCsv } from "@/tests/support/monthly-plan";
 import { parts, test } from "./fixtures";
 
 // An approved scenario can never be deleted, so this test uses its own Rookery instance.
-test("a plan is approved, stays through new data, and is replaced by a what-if that was reviewed against it @long", async ({
+test("an approved plan is unchanged by new data, and is replaced by a what-if that was reviewed against it @long", async ({
   page,
 }) => {
   const folder = new Folder(planFiles({ pipeline: { publish: "approved" } }));

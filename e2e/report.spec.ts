@@ -34,7 +34,7 @@ test.afterAll(async ({ rookery: { api, folder } }) => {
   folder.write({ "rookery.yaml": before });
 });
 
-test("a report follows its inputs, fits a phone, and saves as a file that asks for nothing", async ({
+test("a report follows its inputs, fits a phone, and is saved as a file that makes no requests", async ({
   page,
   rookery,
   browser,
@@ -83,7 +83,7 @@ test("a report follows its inputs, fits a phone, and saves as a file that asks f
   await alone.close();
 });
 
-test("the baseline is searched for, its deletion leaves the page, and a file has the value just typed @long", async ({
+test("a baseline can be searched for, the page survives its deletion, and a saved file has the value just typed @long", async ({
   page,
   rookery: { api },
 }) => {

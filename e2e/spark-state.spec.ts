@@ -1,7 +1,9 @@
 import { expect } from "@playwright/test";
 import { test } from "./fixtures";
 
-test("a pipeline's page and its form warm its driver, and the bar speaks of that pipeline @long", async ({ page }) => {
+test("a pipeline's page and its form warm up its driver, and the top bar shows that pipeline's state @long", async ({
+  page,
+}) => {
   const bar = page.getByRole("banner");
   for (const path of ["/pipelines/penguins", "/?new=penguins"]) {
     const warming = page.waitForRequest("**/spark/warm");

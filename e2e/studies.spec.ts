@@ -89,7 +89,7 @@ test("the comparison explains a difference", async ({ page, rookery }) => {
   await expect(explained).toContainText("Stale because Price changed in One.");
 });
 
-test("the histogram's line takes what is typed, its chance is that of the trials, and the saved file has both @long", async ({
+test("the histogram's threshold can be typed, its probability matches the trials, and the saved file has both @long", async ({
   page,
   rookery: { api },
 }) => {

@@ -78,7 +78,7 @@ test("table edits and dialogs are not lost without a question, and a double clic
   await expect(page.getByRole("heading", { name: "Scenarios" })).toBeVisible();
 });
 
-test("a tap on Run does not pass over a refused value, and a deleted scenario keeps what was typed @long", async ({
+test("a tap on Run does not ignore an invalid value, and what was typed survives the scenario's deletion @long", async ({
   page,
   lab,
   rookery: { api },

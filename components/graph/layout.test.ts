@@ -52,7 +52,7 @@ test("in every example, folded or not, links keep clear of boxes and point at th
   expect([structures.length > 8, structures.flatMap(faultsOf)]).toEqual([true, []]);
 });
 
-test("so they do in generated graphs, also with the cycles that folding can make", () => {
+test("links also avoid boxes in generated graphs, including the cycles that folding can create", () => {
   const shapes = fc.array(fc.constantFrom("task", "data", "value"), { minLength: 2, maxLength: 30 });
   fc.assert(
     fc.property(

@@ -19,7 +19,7 @@ function session() {
   };
 }
 
-test("only the newest value is computed, and a release stops the request for an older one", async () => {
+test("only the newest value is computed, and releasing the slider aborts the request for an older one", async () => {
   const { previews, requests, move, answer, asked, shown } = session();
   move(1, 2, 3);
   await answer();

@@ -17,7 +17,7 @@ test("each failed row gets a line of its cells", () => {
   ]);
 });
 
-test("a row that was cut short does not swallow the next", () => {
+test("a truncated row does not swallow the next", () => {
   const lines = shown(2, [{ note: "x".repeat(300) }, { note: "y" }]).split("\n");
   expect(lines.slice(1)).toEqual([expect.stringMatching(/^note: "x+…$/), "note: y"]);
 });

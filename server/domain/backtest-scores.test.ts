@@ -6,7 +6,7 @@ const series = (values: Record<string, number | null>) =>
   Object.entries(values).map(([period, value]) => [[period], value]);
 const ACTUALS = series({ "2026-01": 10, "2026-02": 20, "2026-03": -40, "2026-04": null });
 
-test("a month matches its first day and that day's midnight, and a null actual is no actual", () => {
+test("a month matches its first day and that day's midnight, and a null actual counts as missing", () => {
   const rows = series({ "2026-03-01T00:00:00": -30, "2026-04-01": 5 });
   expect(scoreBacktest(["month"], ACTUALS, [{ cutoff: "2026-02-28", rows }])).toMatchObject({
     wape: 0.25,

@@ -11,7 +11,7 @@ const check =
       pairs.map(([first, second, rank]) => ({ inputs: [first, second], rank })),
     );
 
-test("correlations at the edge of the possible are accepted", () => {
+test("correlations at the limit of what is possible are accepted", () => {
   expect(check(["a", "b", 1], ["b", "c", -1], ["a", "c", -1])).not.toThrow();
   expect(check(["a", "b", -0.5], ["b", "c", -0.5], ["a", "c", -0.5])).not.toThrow();
 });

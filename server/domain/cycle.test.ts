@@ -24,6 +24,6 @@ test("a week ends at the zone's own midnight, before and after the clocks change
   ).toEqual(["2021-10-18", "2021-10-25", "2021-10-25", "2021-11-01"]);
 });
 
-test("a day whose midnight was skipped begins when the clocks land", () => {
+test("a day whose midnight was skipped begins at the time that the clocks jump to", () => {
   expect(startOfDay("2018-11-04", "America/Sao_Paulo").toISOString()).toBe("2018-11-04T03:00:00.000Z");
 });

@@ -10,7 +10,7 @@ const before = {
   inputs: { x: "1", y: "1" },
 };
 
-test("a new definition does not hide changed inputs and code, and a renamed input is no change of its own", () => {
+test("a new definition does not hide changed inputs and code, and renaming an input is not reported as a change", () => {
   const now = { ...before, definition: "2", code: { "a.py": "2" }, inputs: { x: "2", z: "1" } };
   expect(keyChange("t", before, now)).toBe("the definition of t changed; x changed; a.py was edited");
 });

@@ -26,7 +26,7 @@ test("a sweep and a study take percentages too", () => {
   expect(distributionFromText(share, "normal(10%, 2%)")).toEqual({ normal: [0.1, 0.02] });
 });
 
-test("a number that is no percentage takes no percent sign", () => {
+test("a number that is not a percentage rejects a percent sign", () => {
   expect(valueProblem(amount, valueFromText(amount, "20%"))).toBe('amount must be a number, not "20%".');
   expect(() => valuesFromText(amount, "0%..30%")).toThrow('amount must be a number, not "0%..30%".');
   expect(() => distributionFromText(amount, "5%..25%")).toThrow("Write uniform(low,high).");

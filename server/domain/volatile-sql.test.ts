@@ -2,7 +2,7 @@ import { expect, test } from "vitest";
 import { queryRows } from "@/server/tables/read-rows";
 import { isVolatile } from "./volatile-sql";
 
-test("it knows every function that DuckDB itself calls unstable and that gives a time or a random value", async () => {
+test("every volatile DuckDB function that returns a time or a random value is recognized", async () => {
   const functions = await queryRows(`SELECT DISTINCT function_name AS name FROM duckdb_functions()
     WHERE stability <> 'CONSISTENT' AND regexp_matches(return_type, 'TIME|DATE|UUID|DOUBLE')`);
   expect(functions.length).toBeGreaterThan(8);

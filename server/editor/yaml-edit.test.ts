@@ -37,7 +37,7 @@ test.each([
   ["b.x", 2, "It comes from the anchor &a"],
   ["c.x", undefined, "merged in from an anchor"],
   ["c.y.z", 1, "c.y has no keys"],
-])("a change of %s that would reach further, or nowhere, is refused", (path, value, why) => {
+])("a change of %s that would affect other entries, or none, is refused", (path, value, why) => {
   expect(() => set("a: &a { x: 1 }\nb: *a\nc: { <<: *a, y: 1 }\n", path, value)).toThrow(why);
 });
 

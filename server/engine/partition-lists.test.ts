@@ -12,7 +12,7 @@ test.each([1, 2, 17, 3000])("a list of %i partitions reads back in order", async
   expect(await listedValues(db, [nodes.at(-1).id])).toEqual(all.map(({ value }) => value));
 });
 
-test("a day's list adds about as much after ten years as after one, also in a window that moves", () => {
+test("a day's list of partitions adds about as much storage after ten years as after one, also with a moving window", () => {
   function entriesPerDay(days: number, dropsOldest: boolean) {
     const stored = new Set(listNodes(partitions(0, days)).map(({ id }) => id));
     let entries = 0;

@@ -25,7 +25,7 @@ test("tasks come out in dependency order", () => {
   expect(parse(VALID).project.pipelines[0].tasks.map(({ name }) => name)).toEqual(["make", "sum"]);
 });
 
-test("a task's Spark settings lie over the project's", () => {
+test("a task's Spark settings override the project's", () => {
   const text = `spark: { master: local, conf: { spark.a: 1, spark.b: 1 } }\n${VALID}        spark: { conf: { spark.b: 2 } }\n`;
   expect(parse(text).project.pipelines[0].tasks[0].spark).toMatchObject({
     master: "local",

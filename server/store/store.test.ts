@@ -4,7 +4,7 @@ import { expect, onTestFinished, test } from "vitest";
 import { Folder } from "@/tests/support/folder";
 import { Store } from "./store";
 
-test.each(["file", "folder"])("all who make the same derived %s at once get the one that was first", async (kind) => {
+test.each(["file", "folder"])("callers that create the same derived %s at once all get the first one", async (kind) => {
   const folder = new Folder();
   onTestFinished(() => folder.remove());
   const store = new Store({ dataDir: folder.dir });

@@ -39,7 +39,7 @@ async function person(email: string, role: string, headers = {}) {
   return { id, link, ...own, entered: await own.redeem(link, PASSWORD) };
 }
 
-test("the first admin comes from the link that the start prints, once", async () => {
+test("the first admin is created through the one-time link that rookery start prints", async () => {
   await expect.poll(server.stderr).toContain(`${PUBLIC}/sign-in#secret=`);
   const link = /https\S+/.exec(server.stderr())[0];
   const first = browser(server.url, { origin: PUBLIC });
@@ -152,7 +152,7 @@ test("the audit trail says who signed in, and names the scenarios that were acte
   ]);
 });
 
-test("a token is stored hashed, never outranks its owner, and ends when it is revoked", async () => {
+test("a token is stored hashed, never has a higher role than its owner, and stops working when it is revoked", async () => {
   const owner = await person("owner@example.org", "editor");
   expect((await owner.call("POST", "/api/v1/tokens", { name: "high", role: "admin" })).status).toBe(403);
   const { id, secret } = await (await owner.call("POST", "/api/v1/tokens", { name: "nightly", role: "editor" })).json();
@@ -185,7 +185,7 @@ test("another site cannot act with a person's cookie", async () => {
   ]).toEqual([201, 403, 403]);
 });
 
-test("a new password ends the other sessions, and guessing is cut short by address", async () => {
+test("a new password ends the other sessions, and failed attempts are limited by address", async () => {
   const email = "guessed@example.org";
   const [own, other] = [await person(email, "viewer"), browser(server.url)];
   await other.signIn(email, PASSWORD);

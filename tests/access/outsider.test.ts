@@ -126,7 +126,7 @@ const foreignState = () =>
     r.ctx.db.token.findUnique({ where: { id: foreign.token } }),
   ]);
 
-test("the markers are there to be found by someone who may see them", async () => {
+test("a caller with full access can find the planted markers", async () => {
   for (const path of [
     "projects",
     "scenarios",

@@ -52,7 +52,7 @@ async function openStream(r: Rookery, secret: string) {
   return stream;
 }
 
-test("a route without a rule is closed, and so is an id in a field that nobody has classified", async () => {
+test("a route without an access rule is denied, and so is an id in an unclassified field", async () => {
   const { r } = await open();
   const [mine, theirs] = [await r.scenario({}, "n"), await r.scenario({}, "s")];
   const ctx = await limitedContext(r.ctx, ["north"]);
@@ -67,7 +67,7 @@ test("a route without a rule is closed, and so is an id in a field that nobody h
   await expect(guard(mine.id, { against: [theirs.id] })).rejects.toMatchObject({ code: "forbidden" });
 });
 
-test("a token never exceeds its account, and a limited admin widens nobody", async () => {
+test("a token never has more access than its account, and a limited admin cannot widen anyone's access", async () => {
   const { r, north } = await open();
   await Promise.all([r.scenario({}, "n"), r.scenario({}, "s")]);
   await expect(limitedToken(r, ["nort"])).rejects.toThrow('There is no project "nort". Did you mean "north"?');
@@ -95,7 +95,7 @@ test("a token never exceeds its account, and a limited admin widens nobody", asy
   expect([await seenBy(following), await seenBy(fixed)]).toEqual([["n", "s"], ["n"]]);
 });
 
-test("an open stream follows a change of the limit at once, and tells of deletions", async () => {
+test("an open stream follows a change of the limit immediately, and reports deletions", async () => {
   const { r, north } = await open();
   const stream = await openStream(r, north.secret);
   const [hidden, first] = [await r.scenario({}, "s"), await r.scenario({}, "n")];
@@ -122,7 +122,7 @@ test("an edit on disk is announced only to those who see its project @long", asy
   expect(quiet.text).not.toContain("project");
 });
 
-test("work that two projects share shows nothing of the one that did it", async () => {
+test("work that two projects share reveals nothing about the project that computed it", async () => {
   const { r, south } = await open({ worker: { concurrency: 2 } });
   const [original] = (await (await r.scenario({}, "n")).run()).jobs;
   const s = await r.scenario({}, "s");
@@ -192,7 +192,7 @@ test("a pipeline that is removed or moved is hidden until an admin confirms the 
   expect((await r.api.listMovedPipelines({})).items).toEqual([]);
 });
 
-test("scenarios from before homes were recorded get one with the first limit", async () => {
+test("scenarios without a recorded project get one when the first limit is set", async () => {
   const r = await rookery(FILES, { signIn: {}, worker: false });
   await Promise.all([r.scenario({}, "n"), r.scenario({}, "s")]);
   await r.ctx.db.pipelineHome.deleteMany();
@@ -219,7 +219,7 @@ test("a renamed project needs a new limit, and a name that two projects have sel
   expect(items).toMatchObject([{ problems: [{ message: "The pipeline name n is not available. Choose another." }] }]);
 });
 
-test("a limited admin edits its project, but not what reaches beyond it", async () => {
+test("a limited admin can edit its project, but not settings that affect other projects", async () => {
   const { north } = await open({ edit: true });
   const { text, revision } = await north.api.getSource({ name: "n" });
   const save = (line: string) => north.api.saveSource({ name: "n", body: { revision, text: `${line}\n${text}` } });

@@ -55,7 +55,7 @@ const PROJECT = {
   ".env": "NAMED=planted-by-name\nSHOP_API_KEY=planted-in-dotenv\n",
 };
 
-test("no route shows a viewer a secret, wherever it stands", async () => {
+test("no route shows a viewer a secret, wherever it appears", async () => {
   onTestFinished(() => void vi.unstubAllEnvs());
   vi.stubEnv("AWS_SECRET_ACCESS_KEY", "planted-on-the-host");
   vi.stubEnv("WAREHOUSE", "postgres://ann:planted-in-a-variable@db/shop");

@@ -94,7 +94,7 @@ test.each(Object.keys(SHAPES))("a verified address gets in, and no other, where 
   ]);
 });
 
-test("a provider that never says whether an address is verified is believed only by a setting", async () => {
+test("a provider that never says whether an address is verified is trusted only if a setting allows it", async () => {
   const shape = (_, { sub, email }) => (sub === "mailless" ? { sub, preferred_username: email } : { sub, email });
   expect((await (await withProvider("viewer", { shape })).enter("someone")).code).toBe("unauthenticated");
   const { enter } = await withProvider("viewer", { shape, trustsEmail: true });

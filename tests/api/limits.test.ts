@@ -79,7 +79,7 @@ test("the items of a node's own JSON value are not limited", async () => {
   expect(await (await r.api.download({ id: s.id, node: "list" })).json()).toHaveLength(20_000);
 });
 
-test("a page of huge cells is cut, can be had whole, and is never saved back cut @long", async () => {
+test("huge cells are truncated in a page, can be fetched whole, and are never saved in truncated form @long", async () => {
   const s = await r.define(PROJECT);
   const text = (row: number) => `${row}é`.repeat(100_000);
   const { fingerprint } = await s.upload(

@@ -32,7 +32,7 @@ test("the signature is that of Standard Webhooks' own example", () => {
   );
 });
 
-test("a failed run is sent until it is taken, signed, with its link and cause, and its address stays secret", async () => {
+test("an alert about a failed run is signed, has its link and cause, is retried until accepted, and hides its URL", async () => {
   const { heard, url } = await receiver([500, 429]);
   const r = await rookery(project(url, ["failed"]), WORKER);
   await (await r.scenario()).complete();
@@ -58,7 +58,7 @@ test("a failed run is sent until it is taken, signed, with its link and cause, a
   expect(JSON.stringify(shown)).not.toMatch(/T0KEN|whsec_/);
 });
 
-test("Retry-After is obeyed, a lasting refusal is given up at once, and both are listed", async () => {
+test("Retry-After is obeyed, a permanent rejection is not retried, and both are listed", async () => {
   const { heard, url } = await receiver([429, 404], { "retry-after": "600" });
   const r = await rookery(project(url, ["failed"]), WORKER);
   const failing = async () => (await r.api.listWorkers({})).failingAlerts;
@@ -94,7 +94,7 @@ test("a sweep and a study are one alert each, on any number of workers, and a wa
   ]);
 });
 
-test("a schedule that cannot even begin its run says so", async () => {
+test("a schedule that cannot start its run sends an alert", async () => {
   const { heard, url } = await receiver();
   const files = project(url, ["failed"]);
   Object.assign(files["rookery.yaml"].pipelines.p, { schedules: { nightly: { cron: "0 3 * * *" } } });

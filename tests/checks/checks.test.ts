@@ -45,7 +45,7 @@ test.each([
   [{ column: "code", max: 7 }, "code\n007\n008\nnone\n", "in 2 rows"],
   [{ column: "day", min: "2024-01-15" }, "day\n9/1/2020\nunknown\n2024-02-01\n", "in 2 rows"],
   [{ column: "code", in: [7] }, "code\n007\n7\nx\n", "in 2 rows"],
-])("%j goes by the values in %j, and not by the type that they happen to have", async (check, text, message) => {
+])("%j checks the values in %j, regardless of their detected type", async (check, text, message) => {
   const files = { "sales.csv": text, "own.sql": "FROM sales WHERE refund < 0" };
   const error = await errorOf(await r.define({ ...project({ sales: [check] }), ...files }));
   expect(error?.message).toEqual(message && expect.stringContaining(message));
@@ -149,7 +149,7 @@ test("a query of an input waits for the table that it names, and can read no oth
   expect((await errorOf(s)).message).toContain("cannot be evaluated: Permission Error");
 });
 
-test("two pipelines that share a task are each held to their own checks", async () => {
+test("two pipelines that share a task each apply their own checks", async () => {
   const tasks = { make: { typescript: "t.ts#make", outputs: ["rows"] } };
   const pipelines = {
     p: { nodes: { rows: { type: "table" } }, tasks },
@@ -163,7 +163,7 @@ test("two pipelines that share a task are each held to their own checks", async 
   expect([(await r.ended(lax)).status, (await r.ended(strict)).status]).toEqual(["completed", "failed"]);
 });
 
-test("a study is held to the checks too", async () => {
+test("checks also apply to a study's trials", async () => {
   const { ended } = studying(r);
   const question = { kind: "tornado", output: "total", inputs: { extra: { uniform: [0, 1] } } };
   r.folder.write(project({ kept: [{ column: "amount", in: "sales.amount" }] }, "studied"));
@@ -177,7 +177,7 @@ test.each([
   [{ column: "a" }, "takes min and max, or else in"],
   [{ column: "a", in: "shop.id" }, "shops"],
   [{ sql: "none.sql" }, "none.sql does not exist"],
-])("the mistaken check %j is reported", async (check, message) => {
+])("the invalid check %j is reported", async (check, message) => {
   r.folder.write(project({ sales: [check] }));
   expect((await r.api.listProjects({})).items[0].problems).toMatchObject([
     { message: expect.stringContaining(message) },

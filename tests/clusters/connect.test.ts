@@ -111,7 +111,7 @@ test("a lost server is named as the cause, and the job is tried again", async ()
   expect([(await r.ended(run)).status, await s.value("out")]).toEqual(["completed", 7]);
 });
 
-test("what it reads on the server beside its inputs is not taken for unchanged", async () => {
+test("a file that a task reads on the server, apart from its inputs, is not assumed to be unchanged", async () => {
   const path = JSON.stringify(r.folder.path("side.csv"));
   for (const read of [`spark.read.csv(${path})`, `spark.sql("SELECT * FROM csv.\`" + ${path} + "\`")`]) {
     const s = await define(`def f(spark): return ${read}.first()[0]`, {}, { master }, { "side.csv": "one" });

@@ -118,7 +118,7 @@ describe("the protocol", () => {
     return { r, s, job, held };
   }
 
-  test("every state that is no end is waited out, with a link; an application out of sight always runs", async () => {
+  test("every non-terminal state is waited for and has a link, and an application that Rookery cannot read always runs", async () => {
     const waits = ["QUEUED", "BLOCKED", "WAITING", "PENDING", "SOMETHING_NEW", "TERMINATING"].map((state) => ({
       status: { state },
     }));
@@ -189,7 +189,7 @@ describe("the protocol", () => {
     expect([jobs[0].error.code, runs.at(-1).now]).toEqual(["timeout", ended("USER_CANCELED")]);
   });
 
-  test("one that cannot be stopped is said to be running still", async () => {
+  test("a run that cannot be stopped is reported as still running", async () => {
     const { r, job, held } = await submitted([running]);
     const run = await held();
     workspace.meddle = (path) => (path.endsWith("cancel") ? [500, { message: "out of order" }] : undefined);
@@ -197,7 +197,7 @@ describe("the protocol", () => {
     await expect.poll(async () => (await job(run)).note).toMatch(/may still be running.*out of order/);
   });
 
-  test("a run that is canceled while no worker is there is stopped by the next", async () => {
+  test("a run that is canceled while no worker is running is stopped by the next worker", async () => {
     const { r, held } = await submitted([running]);
     const run = await held();
     await r.worker.stop();
@@ -207,7 +207,7 @@ describe("the protocol", () => {
     await expect.poll(() => runs.at(-1).now).toEqual(ended("USER_CANCELED"));
   });
 
-  test("a launch whose answer was never stored is not made twice", async () => {
+  test("a launch whose response was never stored is not repeated", async () => {
     const { r, held } = await submitted([running]);
     const run = await held();
     const launched = runs.length;

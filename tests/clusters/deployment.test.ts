@@ -41,7 +41,7 @@ test("the image's set-up installs what workers would otherwise fetch on first ne
   expect([ok, new Set(found.map((path) => /optuna|IPython|mssql|delta/.exec(path)[0])).size]).toEqual([true, 4]);
 });
 
-test("the Compose file's commands, as processes, outlast a restart of Redis and the death of a worker", async () => {
+test("the Compose file's commands, run as processes, survive a restart of Redis and the death of a worker", async () => {
   const databricks = { host: workspace.host, token: "${env:TOKEN}", volume: "/Volumes/a/b/c", cluster_id: "shared" };
   const folder = new Folder({
     ...GATE,

@@ -169,7 +169,7 @@ test.each([
 
 const silent = await serve(() => new Promise(() => {}));
 
-test("a server that never answers is given up", async () => {
+test("a request to a server that never responds times out", async () => {
   const spark = { conf: { "spark.kubernetes.submission.requestTimeout": "200" }, kubernetes: { token: "any" } };
   const backend = kubernetes({ address: silent, spark, env: {}, projectDir: r.folder.dir });
   await expect(backend.watch({ name: "pod" })).rejects.toThrow(/does not answer/);

@@ -185,7 +185,7 @@ test("a page of a large table fetches only a part of it", async () => {
   }
 });
 
-test("an output is copied to S3, but never over what Rookery did not put there", async () => {
+test("an output is copied to S3, but never overwrites another program's files", async () => {
   const r = await rookery({
     ".env": SUM[".env"],
     ...pipeline(

@@ -34,7 +34,7 @@ const { r } = await contract({
 });
 
 test.each(["rest_url", "web_url"])(
-  "a project on another Spark than the master's is refused, as its %s tells",
+  "a project whose Spark version differs from the one in the master's %s is refused",
   async (key) => {
     const version = toolchain.sparkVersion.startsWith("3.") ? "4.2" : "3.5";
     const spark = { version, master: cluster.spark.master, standalone: { [key]: cluster.spark.standalone[key] } };

@@ -105,7 +105,7 @@ test("the sentence names a planted segment, and neither a large group nor float 
   expect(await refusalOf(ask([base, cut], { where: { month: "May" } }))).toContain('has "May" for month');
 });
 
-test("months that one plan lacks are new or gone, can be left out, and download with their changes", async () => {
+test("months that one plan lacks are shown as new or removed, can be left out, and download with their changes", async () => {
   const ids = await ran(await r.define(salesFiles({ dimensions: ["month", "category"] })), { first: 2, cut: 1 });
   const { rows, dimensions } = await ask(ids, { by: ["month"] });
   expect([dimensions, rows.slice(0, 2)]).toEqual([
@@ -151,7 +151,7 @@ test("a diff of partitioned outputs counts the equal partitions, and matches row
   });
 });
 
-test("columns whose types differ between scenarios, durations, an infinity and one very large group get true answers", async () => {
+test("differing column types, durations, an infinity and one very large group all give correct results", async () => {
   const s = await r.define({
     ...exactPipeline(
       { n: { type: "integer", default: 0 }, lines: { type: "table" } },

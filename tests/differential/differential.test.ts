@@ -40,30 +40,27 @@ afterAll(async () => {
 
 const seeds = Array.from({ length: LAST_SEED - FIRST_SEED + 1 }, (_, n) => FIRST_SEED + n);
 
-test.each(seeds)(
-  "whatever is called fresh equals plain Python, and nothing is computed twice: seed %i",
-  async (seed) => {
-    const session = new Session(seed, server, reference);
-    const { pipeline } = session.project;
-    folder.write(session.project.files());
-    for (const rate of [2.5, 1.75]) {
-      const { id } = await server.api.createScenario({ body: { pipeline, name: `rate ${rate}`, values: { rate } } });
-      session.scenarios.push({ id, inputs: { rate, size: 0.5, options: { a: 1.5, b: 0.25 } } });
+test.each(seeds)("every fresh result equals plain Python's, and nothing is computed twice: seed %i", async (seed) => {
+  const session = new Session(seed, server, reference);
+  const { pipeline } = session.project;
+  folder.write(session.project.files());
+  for (const rate of [2.5, 1.75]) {
+    const { id } = await server.api.createScenario({ body: { pipeline, name: `rate ${rate}`, values: { rate } } });
+    session.scenarios.push({ id, inputs: { rate, size: 0.5, options: { a: 1.5, b: 0.25 } } });
+  }
+  const steps = ["run", ...Array.from({ length: ROUNDS }, () => roundOfSteps(session)).flat()];
+  const taken: string[] = [];
+  for (const step of steps.filter((each) => !LEFT_OUT.includes(each))) {
+    taken.push(step);
+    try {
+      await STEPS[step](session);
+      session.checkCalls(false);
+      await session.compareAll();
+    } catch (error) {
+      error.message = `After ${taken.join(", ")}:\n${error.message}`;
+      throw error;
     }
-    const steps = ["run", ...Array.from({ length: ROUNDS }, () => roundOfSteps(session)).flat()];
-    const taken: string[] = [];
-    for (const step of steps.filter((each) => !LEFT_OUT.includes(each))) {
-      taken.push(step);
-      try {
-        await STEPS[step](session);
-        session.checkCalls(false);
-        await session.compareAll();
-      } catch (error) {
-        error.message = `After ${taken.join(", ")}:\n${error.message}`;
-        throw error;
-      }
-    }
-    const { nodes, trials, reused } = session.compared;
-    expect([nodes > 0, trials > 0, reused > 0]).toEqual([true, true, true]);
-  },
-);
+  }
+  const { nodes, trials, reused } = session.compared;
+  expect([nodes > 0, trials > 0, reused > 0]).toEqual([true, true, true]);
+});

@@ -111,7 +111,7 @@ def g(sales): return timed(sales)`;
   expect([Math.max(...counts), counts.length]).toEqual([2, 2 * (4 * 16 + 6 + 6)]);
 });
 
-test("trials that wait for ordinary jobs leave the only slot to them, and an interrupted trial is run again @long", async () => {
+test("trials give up the only slot to ordinary jobs, and an interrupted trial is run again @long", async () => {
   const own = await rookery(
     { ...GATE, ...model("def f(x): return 2 * x", { timeout: "1m" }) },
     { worker: { concurrency: 1 } },

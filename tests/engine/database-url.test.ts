@@ -43,7 +43,7 @@ for url in urls:
     except Exception as error:
         print("refused" if "PKIX" in str(error) else error)`;
 
-test("a server with its own authority is refused with the remedy, and each remedy works for Hive's driver too @long", async () => {
+test("a server with a private certificate authority is refused with advice, which also works for Hive's driver @long", async () => {
   const folder = new Folder();
   const postgres = await startPostgres(folder.dir);
   onTestFinished(() => postgres.stop().then(() => folder.remove()));

@@ -68,7 +68,7 @@ test("50 identical submissions at once cost one computation, and under one Idemp
     expect(metrics).toContain(`\nrookery_${line}\n`);
 });
 
-test("a run that was never delivered is found, and a delivery that comes thrice runs once", async () => {
+test("a run that was never delivered is recovered, and one that is delivered three times runs once", async () => {
   const r = await rookery(running("count"), { worker: false });
   const s = await r.scenario();
   // Simulates a process that dies after committing but before enqueuing.
@@ -89,7 +89,7 @@ test("a run that was never delivered is found, and a delivery that comes thrice 
   expect([await s.value("out"), r.folder.read("calls"), await r.ctx.db.attempt.count()]).toEqual([3, "1\n2\n", 2]);
 });
 
-test("a cancel that races the claim or the finish leaves one true outcome", async () => {
+test("a cancel that races with the claim or the finish leaves one consistent outcome", async () => {
   const r = await rookery(running("count"));
   for (let n = 0; n < 30; n++) {
     const s = await r.scenario({ n });
@@ -103,7 +103,7 @@ test("a cancel that races the claim or the finish leaves one true outcome", asyn
   expect(await r.ctx.db.computation.count({ where: { status: { in: ["queued", "running"] } } })).toBe(0);
 });
 
-test("a task that prints without end, or hangs, is stopped, and a child that it leaves is ended", async () => {
+test("a task that prints endlessly or hangs is stopped, together with any child process", async () => {
   const r = await rookery(running("chatter"), { worker: { maxLogBytes: 64_000_000, housekeepingMs: 100 } });
   const [job] = (await (await r.scenario()).run()).jobs;
   expect([job.error.message, (await r.log(job)).length]).toEqual([
@@ -118,7 +118,7 @@ test("a task that prints without end, or hangs, is stopped, and a child that it 
   await expect.poll(() => isAlive(pid)).toBe(false);
 });
 
-test("a drain is bounded, and its task then goes to the next worker", async () => {
+test("draining has a time limit, after which the task goes to the next worker", async () => {
   const r = await rookery(running("held"), { worker: { drainMs: 100 } });
   const run = await (await r.scenario()).submit();
   await r.reached("held");

@@ -17,7 +17,7 @@ const MAY_FOLLOW = {
   running: ["queued", "completed", "skipped", "failed", "canceled"],
 };
 
-test("with callers, workers and clean-up at once, every run ends rightly and a reader misses no event @long", async () => {
+test("with concurrent callers, workers and clean-up, every run ends correctly and a reader misses no event @long", async () => {
   const r = await rookery(PROJECT, { worker: false });
   const { db } = r.ctx;
   const everSeen = new Set<string>();
@@ -68,7 +68,7 @@ const LOCKS = ["engine_lock_keys(keys text[])", "engine_lock_scenarios(ids text[
  */
 const BROKEN_RULE = /^Seed \d+: |Unique constraint|violates .* constraint|23505|deadlock/;
 
-test.each(LOCKS)("without %s, the same crowd finds a fault @long", async (lock) => {
+test.each(LOCKS)("without %s, the same concurrent load finds a fault @long", async (lock) => {
   const r = await rookery(PROJECT, { worker: false });
   // Replace the lock with a pause, and pause in each write, so that transactions overlap on any machine.
   await query(
@@ -88,7 +88,7 @@ test.each(LOCKS)("without %s, the same crowd finds a fault @long", async (lock) 
 });
 
 test.each(["completed", "failed"])(
-  "when work with many waiters has %s, a few follow at once and the rest in batches",
+  "when work with many waiting jobs has %s, a few are updated immediately and the rest in batches",
   async (status) => {
     const integer = { type: "integer" };
     const r = await rookery(

@@ -100,7 +100,7 @@ test("canceling an ended run changes nothing", async () => {
   expect(await r.api.cancelRun({ id: run.id })).toEqual(run);
 });
 
-test("of two runs that wait on one computation, the one not canceled gets its result", async () => {
+test("when two runs wait for one computation and one is canceled, the other gets the result", async () => {
   const r = await rookery(chain("held"));
   const [first, second] = [await r.scenario(), await r.scenario()];
   const firstRun = await first.submit();
@@ -151,7 +151,7 @@ test("independent branches run side by side, up to the limit", async () => {
   expect((await r.ended({ id })).status).toBe("completed");
 });
 
-test("after orders tasks that share no data", async () => {
+test("`after` orders tasks that share no data", async () => {
   const r = await rookery({
     ...pipeline(
       { a: { ...number, default: 1 }, b: number, c: number },

@@ -77,7 +77,7 @@ test("a database and a store stay together", async () => {
   await expect(on("web", "shared", theirs)).rejects.toThrow(/belongs to another database/);
 });
 
-test("a busy worker with a label does not sit on tasks that another could take @long", async () => {
+test("a busy worker with a label does not hold on to tasks that another could take @long", async () => {
   const task = (worker?: string) => ({
     tasks: { t: { typescript: "t.ts#f", inputs: ["name"], worker } },
     nodes: { name: { type: "string" } },

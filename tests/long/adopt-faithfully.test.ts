@@ -50,7 +50,7 @@ NODES = [Node(make, "params:rate", ["rows@all", "names"]), Node(count, "logs", "
   expect(await s.value("answer")).toEqual([[2, 3], "ZoÃ«", [4], 1]);
 });
 
-test("--verify tells chance from a real difference, and leaves the real outputs alone wherever they are", async () => {
+test("--verify distinguishes randomness from a real difference, and never changes the real outputs", async () => {
   const lake = new Folder({ "fixed.json": "theirs" });
   onTestFinished(() => lake.remove());
   const r = await kedroProject(
@@ -93,7 +93,7 @@ CONFIG_LOADER_ARGS = {"base_env": "base", "default_run_env": "local"}`,
   ]);
 });
 
-test("--verify does not write to a database unasked", async () => {
+test("--verify does not write to a database without asking", async () => {
   const r = await kedroProject(
     "rows: {type: pandas.SQLTableDataset, table_name: rows, credentials: db}",
     'NODES = [Node(lambda rate: pd.DataFrame({"n": [rate]}), "params:rate", "rows")]',

@@ -290,7 +290,7 @@ print(json.dumps({"kept": json.load(open("data/out/kept.json"))}))`,
   ).toEqual([theirs["shop=Z/part-0.json"], theirs["shop=A/part-0.json"], "n\n1\n2\n"]);
 });
 
-test("a project that cannot be loaded, or is none, gets the cause and no file", async () => {
+test("a project that cannot be loaded, or is not a project, gets an error with the cause and no file", async () => {
   r.folder.replace("src/shop/nodes.py", "import pandas as pd", "import pandas as pd\nimport not_there");
   expect((await r.adopt()).stderr).toContain("No module named 'not_there' (src/shop/nodes.py, line 2)");
   const empty = new Folder({ "a.py": "" });

@@ -176,7 +176,7 @@ Config.configure_scenario("secret", [Config.configure_task("call", call, [token,
   rmSync(r.folder.path("other.py"));
 });
 
-test("an exported TOML file of an earlier Taipy stands in for Python that fails", async () => {
+test("an exported TOML file from an earlier Taipy is used when the Python configuration fails", async () => {
   rmSync(r.folder.path("rookery.yaml"));
   r.folder.write({ "config/config.py": "import algos.moved  # configure_scenario", "config/config.toml": TOML });
   const { exitCode, stdout } = await r.adopt();

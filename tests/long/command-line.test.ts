@@ -174,7 +174,7 @@ test("doctor gives the paths in use", async () => {
   expect([exitCode, ...programs.map(existsSync)]).toEqual([0, true, true, true]);
 });
 
-test("--env lays its own files over the project's", async () => {
+test("--env merges the environment's files over the project's", async () => {
   const folder = project();
   folder.write({
     "rookery.prod.yaml": { pipelines: { p: { nodes: { n: { default: 10 }, data: { path: "${env:DATA}" } } } } },

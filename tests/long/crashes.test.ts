@@ -46,7 +46,7 @@ test("a run outlives the web process, Postgres and the worker, each killed in tu
   await expect.poll(() => r.inData("scratch")).toEqual([]);
 });
 
-test("after a kill of the supervisor, alone or with everything under it, the next start takes the run up", async () => {
+test("after the supervisor is killed, alone or with all its children, the next start resumes the run", async () => {
   const r = await crashable();
   const held = await r.held("all", "spark");
   const { all, drivers } = await r.parts();

@@ -20,7 +20,7 @@ async function hostOf(s): Promise<number> {
   return s.value("host");
 }
 
-test("a driver is started ahead of need, gives way to a task, is replaced when it dies, and ends with its worker", async () => {
+test("a driver starts in advance, is released for a task, is replaced when it dies, and ends with its worker", async () => {
   const r = await rookery(project(), { worker: { prewarm: true } });
   const spark = () => r.api.getSpark({});
   await expect.poll(async () => (await spark()).state).toBe("starting");

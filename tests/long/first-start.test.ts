@@ -6,7 +6,7 @@ import { createClient } from "@/server/contracts/client";
 import { started } from "../support/command";
 import { Folder, pipeline } from "../support/folder";
 
-test("a first start serves before the class archive is made, and makes it after all if it was stopped meanwhile", async () => {
+test("a first start serves before the class archive is built, and the next start builds it if that was interrupted", async () => {
   const { python, javaHome } = JSON.parse(process.env.TEST_TOOLCHAIN);
   const folder = new Folder({
     ...pipeline({ n: { type: "integer" } }, { t: { python: "t.py#f", outputs: ["n"] } }),

@@ -43,31 +43,34 @@ def total(sales, rate):
 test.each([
   ["its folders", "pa.date32()", (n: number) => day(n)],
   ["only its log", "pa.timestamp('us')", (n: number) => `${day(n)}T00:00:00`],
-])("a Delta table whose partitions are told by %s computes the day that a commit touched", async (_, type, shown) => {
-  const r = await rookery({ ...SHOP, ...exactPipeline(nodes({ format: "delta" }), { total }) });
-  const change = (code: string) =>
-    python(
-      r,
-      `import datetime, os, pyarrow as pa
+])(
+  "a Delta table whose partitions are identified by %s computes only the day that a commit touched",
+  async (_, type, shown) => {
+    const r = await rookery({ ...SHOP, ...exactPipeline(nodes({ format: "delta" }), { total }) });
+    const change = (code: string) =>
+      python(
+        r,
+        `import datetime, os, pyarrow as pa
 from deltalake import DeltaTable, write_deltalake
 def add(*days):
     dates = pa.array([datetime.datetime(2024, 1, n) for n in days]).cast(${type})
     write_deltalake("sales", pa.table({"day": dates, "shop": ["a"] * len(days), "amount": list(days)}), partition_by="day", mode="append")
 ${code}
 os._exit(0)`,
-    );
-  await change("add(1, 2, 3)");
-  const s = await r.scenario();
-  expect(await computed(s)).toEqual(["3/3"]);
-  await change("add(2)");
-  expect(await computed(s)).toEqual(["1/3"]);
-  await change("DeltaTable('sales').delete('amount = 1')");
-  expect(await computed(s)).toEqual(["0/2"]);
-  expect(await s.rows("totals")).toEqual([
-    { day: shown(2), shop: "a", amount: 8 },
-    { day: shown(3), shop: "a", amount: 6 },
-  ]);
-});
+      );
+    await change("add(1, 2, 3)");
+    const s = await r.scenario();
+    expect(await computed(s)).toEqual(["3/3"]);
+    await change("add(2)");
+    expect(await computed(s)).toEqual(["1/3"]);
+    await change("DeltaTable('sales').delete('amount = 1')");
+    expect(await computed(s)).toEqual(["0/2"]);
+    expect(await s.rows("totals")).toEqual([
+      { day: shown(2), shop: "a", amount: 8 },
+      { day: shown(3), shop: "a", amount: 6 },
+    ]);
+  },
+);
 
 /** The function logs its day, then waits at the gate `x`. */
 const HELD = {
@@ -79,7 +82,7 @@ const HELD = {
 };
 const noted = (folder: Folder) => folder.read("total.log").split("\n").filter(Boolean).sort();
 
-test("workers share the partitions and the log, and one that stops loses only what it had in hand", async () => {
+test("workers share the partitions and the log, and one that stops loses only the partitions that it was running", async () => {
   const r = await rookery({ ...HELD, ...days(8) }, { worker: { concurrency: 1 } });
   const helpers = [await r.addWorker({ concurrency: 1 }), await r.addWorker({ concurrency: 1 })];
   const s = await r.scenario();

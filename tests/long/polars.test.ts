@@ -94,7 +94,7 @@ test("the types pass through a task that runs on each partition", async () => {
   expect(await s.value("seen")).toBe(3);
 });
 
-test("a file arrives as a Polars frame, and what no table can hold is refused", async () => {
+test("a file arrives as a Polars frame, and values that a table cannot store are refused", async () => {
   const s = await project(
     { look },
     { rows: { ...table, format: "csv", path: "rows.csv" }, seen: table },

@@ -95,7 +95,7 @@ test.each([
   ],
   ["top.py", "from .rates import VAT", {}, "top.py, at line 1, has a relative import"],
   ["uses.py", "import own.gone", packageIn("own"), "imports own.gone, but own/__init__.py has no such module"],
-])("%s with %j fails, which check says first", async (file, imports, files, finding) => {
+])("%s with %j fails, and check reports it beforehand", async (file, imports, files, finding) => {
   const given = [{ python: `${file}#f` }, { [file]: imports + NAMED, ...files }];
   const stderr = expect.stringContaining(finding);
   expect(await runAndCheck(...given)).toMatchObject({ result: "failed", exitCode: 1, stderr });

@@ -46,7 +46,7 @@ def add(same, rate):
 `,
 };
 
-test("the client, installed from its folder into a new environment, does all it offers, by the OpenAPI document", async () => {
+test("the client, installed into a new environment, passes all its checks and matches the OpenAPI document", async () => {
   const r = await rookery(PROJECT);
   const { uv, env } = await findUv(cacheFolder());
   const home = join(r.folder.root, "venv");

@@ -30,7 +30,7 @@ def look(rows):
     ...files,
   });
 
-test("a pin beneath pandas and PyArrow is resolved together with them", async () => {
+test("a pinned dependency of pandas and PyArrow is resolved together with them", async () => {
   const s = await project(["numpy<2"]);
   await s.complete();
   expect((await s.value("seen")).numpy).toMatch(/^1\./);

@@ -7,7 +7,7 @@ import { studying } from "../support/studying";
 
 const r = await sharedRookery();
 
-test("on generated functions, seek finds SciPy's roots and peaks, and calls only a jump a jump", async () => {
+test("on generated functions, seek finds SciPy's roots and peaks, and reports a jump only where there is one", async () => {
   const folders = [join(packageDir, "worker/python"), await studying(r).studyPackages()];
   const script = join(packageDir, "tests/python/seek_properties.py");
   const { stdout } = await execa(r.ctx.settings.toolchain.python, ["-B", script, "200"], {

@@ -108,7 +108,7 @@ async function outOf(r: Rookery, pipeline: string) {
   return s.value("out");
 }
 
-test("a variable that may hold a relative path keeps a driver to its project", async () => {
+test("a driver with a variable that may be a relative path is not shared between projects", async () => {
   const env = { PYTHONPATH: "lib" };
   const r = await rookery({ ...tiny("a", { env }), ...tiny("b", { env }) });
   expect([(await outOf(r, "a")).word, (await outOf(r, "b")).word]).toEqual(["a", "b"]);
@@ -122,7 +122,7 @@ test("two projects that take turns get a driver each", async () => {
   expect((await driverIds(r)).length).toBe(2);
 });
 
-test("Spark's state is told for a pipeline, and warming one makes an unused driver give way", async () => {
+test("Spark's state is reported per pipeline, and warming one up replaces an unused driver", async () => {
   const other = { spark: { conf: { "spark.driver.memory": "600m" } } };
   const r = await rookery(
     { ...tiny("a"), ...tiny("b"), ...tiny("c", other) },

@@ -60,7 +60,7 @@ test.each([
   await expectFollows(r, s, { [name.replace("N", "2")]: fee(1) }, "have changed", 2);
 });
 
-test("what Spark wrote for the task, and its own files, are no reads", async () => {
+test("files that Spark wrote for the task, and Spark's own files, are not recorded as reads", async () => {
   const s = await r.define(
     inFunction("spark.range(3).write.mode('overwrite').parquet('staged') or spark.read.parquet('staged').count()"),
   );
@@ -68,7 +68,7 @@ test("what Spark wrote for the task, and its own files, are no reads", async () 
   expect([await s.value("out"), (await r.api.getJob({ id: job.id })).reads?.items ?? []]).toEqual([3, []]);
 });
 
-test("two tasks on one driver at once are each charged with their own reads", async () => {
+test("two concurrent tasks on one driver each record only their own reads", async () => {
   const tasks = Object.fromEntries(
     ["left", "right"].map((name) => [name, { pyspark: `t.py#${name}`, outputs: [`${name}_fee`] }]),
   );

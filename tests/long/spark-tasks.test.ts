@@ -14,7 +14,7 @@ const { call, submit, warmAndCold } = sparkTasks(r);
 const table = { type: "table" };
 const json = { type: "json" };
 
-test("a script sees the same world warm and cold", async () => {
+test("a script sees the same environment on a warm and on a cold driver", async () => {
   const { out, log, coldLog } = await warmAndCold(
     `${START}import atexit, threading, time, beside, pytz
 from lib import doubling
@@ -60,7 +60,7 @@ threading.Thread(target=lambda: (time.sleep(0.3), seen.update(thread="waited for
   for (const each of [log, coldLog]) expect(each).toContain("to the log\nto the log too\n");
 });
 
-test("a Java application runs from its jar, and tells its progress", async () => {
+test("a Java application runs from its jar, and reports its progress", async () => {
   await buildJar(
     r.folder,
     "Squares",

@@ -18,7 +18,7 @@ const project = (more: object = {}, task: object = {}) => ({
 });
 const warningsOf = async () => (await command(r.folder, ["check"])).stderr;
 
-test("a pin that is passed over is named by check, on the job and in its error, and the version then gives its own answer", async () => {
+test("an ignored pyspark pin is reported by check, on the job and in its error, and setting the version changes the answer", async () => {
   const pin = { requirements: ["pyspark==3.5.1"] };
   const s = await r.define(project(pin));
   const warning =
@@ -61,7 +61,7 @@ test.each([
   expect((await s.run()).jobs[0].error.message).toMatch(message);
 });
 
-test.each(["3.4", "3.5.1", 5])("the version %j is refused, with those that there are", async (version) => {
+test.each(["3.4", "3.5.1", 5])("the version %j is refused, and the supported ones are listed", async (version) => {
   r.folder.write(project({ spark: { version } }));
   expect(await warningsOf()).toContain("Expected one of the Spark versions 3.5, 4.0, 4.1, 4.2");
 });

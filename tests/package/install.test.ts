@@ -32,7 +32,7 @@ test.for([
   { version: process.versions.node.split(".")[0], node: process.execPath, demo: "demo" },
   { version: "24", node: join(node24, "node_modules", "node", "bin", "node"), demo: "demo-24" },
 ])(
-  "on Node $version, init and start run the main job, and write nothing among the packages",
+  "on Node $version, init and start run the penguin example, and write nothing into node_modules",
   async ({ version, node, demo }) => {
     expect((await run(node, "--version")).stdout).toMatch(`v${version}.`);
     const rookery = join(home, "node_modules", ".bin", "rookery");

@@ -55,7 +55,7 @@ const duckdb = (sql: string, files: object, nodes?: object, task = {}) =>
   single({ sql: "step.sql", engine: "duckdb", ...task }, { ...files, "step.sql": sql }, nodes);
 const errorOf = async (s) => (await s.run()).jobs.find(({ error }) => error)?.error;
 
-test("a new or corrected day computes one, a removed day none and a shared input all, down the chain", async () => {
+test("a new or corrected day computes one partition, a removed day none and a shared input all, in later tasks too", async () => {
   const { s, folder, write, remove } = await shop(6);
   const isRight = async (rate = 2) => expect(await s.rows("totals")).toEqual(await totalsByPandas(r, rate, folder));
   expect(await computed(s)).toEqual(["6/6", "6/6"]);
@@ -106,7 +106,7 @@ test("a failed partition is named and publishes nothing, and the next run keeps 
   expect(await computed(s)).toEqual(["1/4", "4/4"]);
 });
 
-test("a day that changes the table's schema computes all, and so does its removal if that is new", async () => {
+test("a day that changes the table's schema recomputes every partition, and so does removing it if that schema is new", async () => {
   const files = { "in/day=1/a.csv": "n\n1\n", "in/day=2/a.csv": "n\n2\n", "in/day=10/a.csv": "n\n3\n" };
   const s = await duckdb("SELECT n, typeof(n) AS type FROM rows", files);
   const write = (name: string, text: string) => r.folder.write({ [`in${salt}/${name}/a.csv`]: text });
@@ -124,7 +124,7 @@ test("a day that changes the table's schema computes all, and so does its remova
   expect((await seen())[0]).toBe("1: 1 VARCHAR");
 });
 
-test("another day can settle how a day's own dates are read", async () => {
+test("another day's values can decide how a day's dates are read", async () => {
   const files = { "in/day=1/a.csv": "on\n01/02/2024\n", "in/day=2/a.csv": "on\n25/02/2024\n" };
   const s = await duckdb("FROM rows", files);
   await s.complete();
@@ -282,7 +282,7 @@ test.each([
   expect(await python(r, published)).toEqual(await totalsByPandas(r, 2, folder));
 });
 
-test("a check sees the whole union, and a day that it blocks is not computed again once it allows it", async () => {
+test("a check sees the whole union, and a blocked day is not computed again after the check is relaxed", async () => {
   const { s, write } = await shop(2, { totals: { checks: [{ column: "amount", max: 50 }] } });
   await s.complete();
   write(3, salesOf(3, 99));

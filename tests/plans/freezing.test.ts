@@ -33,7 +33,7 @@ async function bytesOf({ api }, id: string) {
   };
 }
 
-test("a frozen scenario gives the same bytes whatever becomes of the data, the code, the YAML and the store", async () => {
+test("a frozen scenario returns the same bytes whatever happens to the data, the code, the YAML and the store", async () => {
   const r = await rookery(planFiles(SHARED), { edit: true });
   const { ran, freeze, rename, cleanUp } = planning(r);
   const [plan, other] = [await ran("Plan", { uplift: 0.5 }), await ran("Other")];

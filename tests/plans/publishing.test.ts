@@ -52,7 +52,7 @@ test("a path that names a value takes it from the frozen scenario, also after a 
   expect([published("out/north.csv"), published("out/south.csv")]).toEqual([300, 600]);
 });
 
-test("a failure to publish is shown, told to webhooks and retried, and the approval stands", async () => {
+test("a failure to publish is shown, sent to webhooks and retried, and the approval remains", async () => {
   const { heard, url } = await receiver();
   const r = await rookery(
     { ...planFiles({ ...ON_APPROVAL, project: { notify: [{ url }] } }), out: "a file in the way" },

@@ -78,7 +78,7 @@ test("files, values and code each get their part, and the parts add up to the st
   );
 });
 
-test("code that changed after both answers takes no part from their one differing input", async () => {
+test("a code change after both answers does not reduce the part of their one differing input", async () => {
   const { r, explain } = await twoMonths();
   r.folder.write({ "total.sql": "SELECT 2 * sum(margin) AS margin FROM plan" });
   const { base, other, parts } = await explain();
@@ -119,7 +119,7 @@ test("a copy remembers its inputs after the original is deleted, a clean-up and 
   expect((await explain(copy)).parts).toEqual({ tariff: 50 });
 });
 
-test("a copy that was changed and never run stands for its new inputs", async () => {
+test("a copy that was changed and never run is shown with its new inputs", async () => {
   const { next, explain, copyOf } = await twoMonths();
   const draft = await copyOf(next);
   await draft.set("uplift", 1);
@@ -136,7 +136,7 @@ test("after a run of the first task alone, the old answer is shown with the tabl
   expect((await explain()).parts).toEqual({ prices: 50 });
 });
 
-test("a file that was too large to copy is named by a freeze, and once it has changed nothing guesses at it @long", async () => {
+test("freezing names a file that was too large to copy, and its new content is never shown in its place @long", async () => {
   const nodes = { big: { type: "file", path: "big.bin" }, size: { type: "integer" } };
   const r = await rookery({
     ...planFiles({ nodes, tasks: { weigh: { python: "t.py#weigh", inputs: ["big"], outputs: ["size"] } } }),

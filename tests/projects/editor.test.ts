@@ -93,7 +93,7 @@ test("a save is refused if the file has changed, or would be a mistake, and of s
   expect(readdirSync(r.folder.dir).filter((file) => file.endsWith(".draft"))).toEqual([]);
 });
 
-test("renamed nodes keep their values and history, their code runs unchanged, and an undo takes them back", async () => {
+test("renamed nodes keep their values and history, their code runs unchanged, and an undo restores the names", async () => {
   const s = await r.define(FILES, { rate: 1 });
   await s.complete();
   await s.set("rate", 3);
@@ -136,7 +136,7 @@ test("a sweep follows the renamed inputs that it varied, and their fields", asyn
   expect((await r.api.getSweep({ id })).inputs).toEqual(["options.k", "times"]);
 });
 
-test("the outputs of TypeScript and of a tuple can be renamed, an uploaded table too, but none under a run", async () => {
+test("outputs of TypeScript and of a tuple, and an uploaded table, can be renamed, but not during a run", async () => {
   const y = { type: "number" };
   const tasks = {
     count: { typescript: "t.ts#count", inputs: ["rows"], outputs: ["a", "b"] },
@@ -180,7 +180,7 @@ test("a duplicate is the same bytes with outputs of its own, and a removal takes
   ]);
 });
 
-test("an environment's file is never touched, and an edit that it would hide or outlive is refused", async () => {
+test("an environment's file is never changed, and an edit that it would override or invalidate is refused", async () => {
   const overlay = "pipelines: { p: { nodes: { rate: { default: 3 } } } }\n";
   const { api, folder } = await rookery(
     { ...FILES, "rookery.prod.yaml": overlay },

@@ -76,7 +76,7 @@ test("a chart has a series for each column and each colour, and knows a time axi
   await expect(drawn({ type: "bar", x: "day", y: ["sold", "shop"] })).rejects.toThrow("shop is not one");
 });
 
-test("with no YAML a report has numbers, charts and tables in that order, against the primary, and says what gave it", async () => {
+test("the default report has numbers, charts and tables in that order, compares with the primary, and lists its inputs", async () => {
   const [primary, s] = [await r.define(project()), await r.scenario({ rate: 4.05 })];
   await primary.change({ name: "Plan", primary: true });
   expect(await saved(s.id)).toContain("lacks answers that have not been computed");

@@ -115,7 +115,7 @@ test("edited code, or a file that it imports, reruns that task and no unrelated 
   expect([await s.value("loud"), await s.value("sum")]).toEqual(["hi!", 9]);
 });
 
-test("a module loaded under a computed name cannot hide", async () => {
+test("a module that is imported under a computed name is still tracked", async () => {
   const { r, s } = await ranOnce({
     ...project(),
     "double.ts": `export async function double({ data }) {
@@ -206,7 +206,7 @@ test("validity: 1d is skipped after 30 minutes, and reruns after a day and a sec
   expect((await s.node("sum")).state).toBe("fresh");
 });
 
-test("when A changes, B and C are stale, and each says because of what", async () => {
+test("when A changes, B and C are stale, and each gives the reason", async () => {
   const { s } = await ranOnce();
   await s.upload("data", "n\n9\n");
   expect(await s.node("doubled")).toMatchObject({ state: "stale", reason: "data changed" });

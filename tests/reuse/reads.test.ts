@@ -151,14 +151,14 @@ test.each([
   ["three.txt", python("try: return bool(open('three.txt'))\nexcept OSError: return False")],
   ["local.py", python("try: return bool(importlib.import_module('lo' + 'cal'))\nexcept ImportError: return False")],
   ["four.txt", typescript("return fs.existsSync('four.txt');")],
-])("%s counts while it is looked for and is not there", async (name, project) => {
+])("%s counts as a read when a task looks for it and it does not exist", async (name, project) => {
   const s = await completed(project);
   await expectFollows(r, s, { [name]: "" }, `${name} has appeared`, true);
   rmSync(r.folder.path(name));
   expect([await rerun(s), await s.value("out")]).toEqual([[], false]);
 });
 
-test("what a task writes, made itself or never touched is none of its reads", async () => {
+test("files that a task writes, creates or never touches are not recorded as reads", async () => {
   const body = `import logging, zoneinfo, matplotlib.pyplot, sklearn.linear_model
 logging.basicConfig(filename='run.log'); logging.warning('ran')
 os.makedirs('work', exist_ok=True)
@@ -300,7 +300,7 @@ test("an open page is told when a file that was read changes", async () => {
   await expect.poll(() => events).toContain("project");
 });
 
-test("a large file goes by its stamp", async () => {
+test("a large file is compared by its size and modification time", async () => {
   const path = join(r.folder.root, "large", "zeros");
   mkdirSync(dirname(path));
   writeFileSync(path, "");

@@ -132,7 +132,7 @@ test.each(
   inBoth([["Python", "return os.path.basename(os.path.realpath('@/now'))"]]).concat(
     inKernel([["a program", "return sh('readlink @/now')"]]),
   ),
-)("with the %s, where a link leads counts when %s asks", async (recorder, _, body) => {
+)("with the %s, a link's target counts when %s asks for it", async (recorder, _, body) => {
   r.folder.write({ [`case${made}/a`]: "", [`case${made}/b`]: "" });
   symlinkSync("a", r.folder.path(`case${made}/now`));
   const s = await completed(recorder, body);
@@ -222,7 +222,7 @@ def total(lazy): return sum(lazy.to_table()['v'].to_pylist())`,
 });
 
 test.each(["kernel", "hooks"])(
-  "with the %s, a link counts that the task changes its folder through",
+  "with the %s, a link counts when the task changes its working folder through it",
   async (recorder) => {
     r.folder.write({ [`case${made}/one/a`]: "1", [`case${made}/two/a`]: "2" });
     symlinkSync("one", r.folder.path(`case${made}/now`));

@@ -51,7 +51,7 @@ test("explain is stale when a file changes that either scenario follows", async 
   expect(await Promise.all(studies.map(reasonOf))).toEqual([...Array(3).fill("sales changed"), undefined]);
 });
 
-test("a new check makes a study stale as it does a scenario, and the plan foretells its failure", async () => {
+test("a new check makes a study stale just like a scenario, and the dry run predicts its failure", async () => {
   const s = await r.define(newProject());
   await s.complete();
   const study = await ask(tornado);

@@ -29,7 +29,7 @@ const project = (scope: string, frequency?: string) => ({
 });
 
 test.each([undefined, "daily", "yearly"])(
-  "primaries come back after the frequency was %s for a while",
+  "primary scenarios are restored after the frequency was temporarily %s",
   async (other) => {
     const r = await rookery(project("scenario", "weekly"), { worker: false });
     const all = [];
@@ -44,7 +44,7 @@ test.each([undefined, "daily", "yearly"])(
   },
 );
 
-test("a cycle's values outlast a change of frequency, and its undoing", async () => {
+test("a cycle's values survive changing the frequency and changing it back", async () => {
   const r = await rookery(project("cycle", "weekly"));
   const all = [];
   for (const [date, values] of [
@@ -136,7 +136,7 @@ test.each(["scenario", "global"])("a sweep pins its base's %s value once", async
   expect((await r.ctx.db.run.findMany()).map(({ pins }) => pins.rate)).toEqual(Array(60).fill(first.versionId));
 });
 
-test("a sweep that breaks off says so", async () => {
+test("a sweep that could not be created completely says so", async () => {
   const r = await rookery(project("scenario"), { worker: false });
   await atSecondBatch(r, "RAISE 'broken'");
   await expect(r.api.createSweep({ body: { pipeline: "p", values: { n: { from: 1, to: 60 } } } })).rejects.toThrow(
@@ -181,7 +181,7 @@ const withTerms = (terms: object, code: string) => ({
   "t.ts": `import { gate } from "./gate";\nimport fs from "node:fs";\nexport async function f() { ${code} }`,
 });
 
-test("a fixed label frees the new run, and the old one", async () => {
+test("correcting a worker label unblocks both the new run and the old one", async () => {
   const r = await rookery(withTerms({ worker: "mistyped" }, "return 1;"));
   const stuck = await (await r.scenario()).submit();
   await expect.poll(() => r.ctx.db.computation.count()).toBe(1);

@@ -92,7 +92,7 @@ test("a duplicate has the inputs, details and results, but no runs and no new by
   expect(await r.handle(copy.id).node("total")).toMatchObject({ state: "stale", value: 9 });
 });
 
-test("of two people who edit from one version the second is told, and both values are kept once they insist", async () => {
+test("when two people edit the same version the second is warned, and both values are kept if they save anyway", async () => {
   const r = await rookery(shop(), { worker: false });
   const { id, node } = await r.scenario();
   const { revision } = await node("price");
@@ -214,7 +214,7 @@ test("scenarios follow a changed pipeline, keep their data, or say what they nee
   expect(await s.node("total")).toMatchObject({ state: "fresh", value: 7.5 });
 });
 
-test("a plan says what will run and why, and a run then does just that", async () => {
+test("a dry run says what will run and why, and a run then does exactly that", async () => {
   const r = await rookery(shop());
   const s = await r.scenario();
   const plan = async () => (await r.api.planRun({ id: s.id, body: {} })).tasks;
@@ -230,7 +230,7 @@ test("a plan says what will run and why, and a run then does just that", async (
   expect([tasks.map(({ action }) => action), await r.ctx.db.scenario.count()]).toEqual([["reuse", "reuse"], 1]);
 });
 
-test("history tells what made each version, which can be viewed, diffed and restored, and an old run keeps its values", async () => {
+test("history shows what created each version, which can be viewed, diffed and restored, and an old run keeps its values", async () => {
   const r = await rookery(shop());
   const s = await r.scenario();
   const old = await s.run();

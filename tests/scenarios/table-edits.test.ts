@@ -57,7 +57,7 @@ test("a restored or imported table obeys columns that were declared since, and a
   expect((await s.rows(node))[1].sex).toBe("male");
 });
 
-test("saving over another's edit happens whole or not at all", async () => {
+test("saving over another person's edit is atomic", async () => {
   const s = await r.define(project());
   const { fingerprint } = await s.node(node);
   const theirs = await editCell(s.id, "mass", "1");

@@ -83,7 +83,7 @@ test("a comparison gives changes from the baseline, marks what is stale, diffs t
   expect([value.rows, value.pid === process.pid, await b.get()]).toEqual([1, false, before]);
 });
 
-test("a schedule fires once however many workers look, and makes up only the last missed time", async () => {
+test("a schedule fires once with any number of workers, and catches up only on the last missed time", async () => {
   const schedules = {
     hourly: { cron: "0 * * * *", values: { price: 4 } },
     strict: { cron: "0 * * * *", missed: "skip" },
@@ -130,7 +130,7 @@ test("the event stream resumes from Last-Event-ID, and filters by scenario", asy
   expect((await untilReady("", "999999"))[0]).toMatchObject({ type: "ready", missed: true });
 });
 
-test("an exported scenario is imported elsewhere with its data, and its results are not taken on trust", async () => {
+test("an exported scenario is imported elsewhere with its data, and its results are not reused", async () => {
   const [here, there] = [await rookery(shop()), await rookery({ ...shop(), "items.csv": "item,n\nz,9\n" })];
   const s = await here.scenario({ price: 3 }, "p", { tags: ["t"], description: "d" });
   await s.complete();

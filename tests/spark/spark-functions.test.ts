@@ -64,7 +64,7 @@ def f():
   for (const name of ["a", "b", "c"]) expect(await s.rows(name)).toEqual([{ k: "7", n: 2 }]);
 });
 
-test("what is no DataFrame is refused, naming the function", async () => {
+test("a return value that is not a DataFrame is refused, naming the function", async () => {
   const { error } = await call("def f(): return [1]", {}, {}, table);
   expect(error.message).toBe(
     "t.py#f returned a list for out, but a table must be a Spark, pandas-on-Spark, pandas or Polars DataFrame.",
@@ -155,7 +155,7 @@ def f(spark, name):
   }
 });
 
-test("a timeout stops a job inside the JVM, and the driver serves on", async () => {
+test("a timeout stops a job inside the JVM, and the driver keeps working", async () => {
   const before = await drivers();
   const { error } = await call(
     'def f(spark): return spark.range(10**15).selectExpr("max(hash(id))").first()[0]',

@@ -63,7 +63,7 @@ json.dump(sc.parallelize(["hidden", "shipped"], 1).map(lambda name: __import__(n
   expect((await s.node("out")).reason).toMatch(/^(hidden.py|far\/shipped.py| and ){3} were edited$/);
 });
 
-test("cancel stops a script's Spark job, and the driver serves on", async () => {
+test("cancel stops a script's Spark job, and the driver keeps working", async () => {
   const before = await drivers();
   const s = await r.define({
     ...pipeline({}, { t: { submit: "endless.py" } }),

@@ -152,7 +152,7 @@ test("clean-up reads over a thousand manifests with no transaction open, and fre
 test.for([
   ["grows", (n: number) => [0, n]],
   ["drops its oldest day", (n: number) => [n - 1000, n]],
-] as const)("the manifests of a union that %s each day take room only for the change", async ([, rangeOn]) => {
+] as const)("the manifests of a union that %s each day need space only for the change", async ([, rangeOn]) => {
   const folder = new Folder();
   onTestFinished(() => folder.remove());
   const store = new Store({ dataDir: folder.dataDir });

@@ -257,7 +257,7 @@ test("optimize comes near Branin's minimum @long", async () => {
   expect([least >= 0.397887, median < 0.5, found[0].trials.done]).toEqual([true, true, 100]);
 });
 
-test("optimize keeps constraints over whole numbers and choices, and its best becomes a scenario @long", async () => {
+test("optimize meets constraints over whole numbers and choices, and its best trial becomes a scenario @long", async () => {
   const nodes = { n: { type: "integer", default: 1 }, grade: { type: "string", default: "low" }, y: { type: "json" } };
   r.folder.write({
     ...exactPipeline(nodes, calling("f", ["n", "grade"], ["y"])),

@@ -166,7 +166,7 @@ test("a study pins its base, and is stale once its code, its source or a file th
   await expect(r.api.getStudy({ id })).rejects.toMatchObject({ status: 404 });
 });
 
-test("a single run passes a study that fills every slot, and a cancel ends the trials' processes", async () => {
+test("a single run overtakes a study that fills every slot, and a cancel ends the trials' processes", async () => {
   const code = "from gates import gate\ndef f(x):\n  if x < 2: gate('trial')\n  return x";
   const own = await rookery({ ...GATE, ...simple(code) }, { worker: { concurrency: 1 } });
   const { id } = await studying(own).begin(drawing(500));
@@ -177,7 +177,7 @@ test("a single run passes a study that fills every slot, and a cancel ends the t
   await expect.poll(() => existsSync(`/proc/${pid}`)).toBe(false);
 });
 
-test("a study whose code is edited under it stops, and mixes no answers", async () => {
+test("a study whose code is edited while it runs stops, and does not mix answers", async () => {
   const code = "from gates import gate\ndef f(x):\n  gate('edit')\n  return x";
   r.folder.write({ ...GATE, ...simple(code) });
   const { id } = await begin(drawing(50));
@@ -225,7 +225,7 @@ test("what cannot be studied is refused, with the cause", async () => {
     await expect(begin({ ...drawing(10), ...change })).rejects.toThrow(cause);
 });
 
-test("the command line asks, plans and refuses @long", async () => {
+test("the command line runs a study, shows a dry run, and refuses a bad request @long", async () => {
   const folder = new Folder(simple("def f(x): return 4 * x"));
   onTestFinished(() => folder.remove());
   const typed = (...args: string[]) => command(folder, ["study", ...args, "p", "--output", "y"]);

@@ -138,7 +138,7 @@ test("a reused result is copied again only if the path no longer holds it", asyn
   expect(readdirSync(r.folder.path("again"))).toEqual(["out.csv"]);
 });
 
-test("the latest run wins a path, whichever ends last", async () => {
+test("the latest run's output ends up at the path, whichever run finishes last", async () => {
   const older = await (await writing(table("csv", { path: "latest.csv" }), { k: "wait-old" })).submit();
   await r.reached("wait-old");
   await (await r.scenario({ k: "newer" })).complete();

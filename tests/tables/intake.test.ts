@@ -63,7 +63,7 @@ test.each([
   ["gbk", "北京市", "上海市", "重庆", "乌鲁木齐", "郑州"],
   ["cp949", "서울특별시", "부산광역시", "인천", "대구", "제주도"],
   ["big5", "台北市", "高雄市", "新竹", "花蓮", "基隆"],
-])("%s is told from a few names", async (page, ...cities) => {
+])("%s is detected from a few names", async (page, ...cities) => {
   const { rows, notes } = await read(iconv.encode(`city,n\n${cities.map((city) => `${city},1\n`).join("")}`, page));
   expect([rows.map(({ city }) => city), notes]).toEqual([cities, expect.stringContaining(cities[0])]);
 });
@@ -118,7 +118,7 @@ test.each([
   expect(await column(values)).toEqual(expected);
 });
 
-test("what could be read in two ways is asked about, unless another column or an option settles it", async () => {
+test("an ambiguous value raises a question, unless another column or an option resolves it", async () => {
   await expect(column(["1,234", "5"])).rejects.toThrow(/column v has "1,234", which could be thousands or a fraction/);
   await expect(column(["1.234"], {}, ";")).rejects.toThrow('{decimal: "."} or {decimal: ","}');
   await expect(column(["01/02/2024"])).rejects.toThrow(

@@ -58,7 +58,7 @@ test("a table of one row is not replaced by the details beneath it", async () =>
   ]);
 });
 
-test("details beneath a table of two columns are told by the labels among its dates", async () => {
+test("notes beneath a table of two columns are recognized by the labels among its dates", async () => {
   for (const details of ["Odometer,5120", "Driver,Ines\nOdometer,5120"])
     expect(lines(await read(`date,km\n2025-03-14,12\n\n${details}\n`))).toEqual(["date=2025-03-14 km=12"]);
 });
@@ -100,7 +100,7 @@ test("what could put a value in the wrong place is refused", async () => {
   expect(lines(await read(both, { read: { rowsBelow: "skip" } }))).toEqual(["name=Ada n=1", "name=Bo n=2"]);
 });
 
-test("of two tables the person chooses one", async () => {
+test("the user chooses between two tables in one file", async () => {
   const both = `${TRIPS}\nFuel\n${FUEL}`;
   await expect(read(both)).rejects.toThrow(/more than one table: another begins in row 7.*"skip".*\{skipRows: 6\}/);
   await expect(read(`${FUEL}\n${TRIPS}`)).rejects.toThrow("another begins in row 5");

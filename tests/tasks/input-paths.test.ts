@@ -59,7 +59,7 @@ test.each([
     },
   ],
   ["only Python", { sql: "t.sql", engine: "duckdb" }, { "t.sql": "SELECT sum(amount)::INT AS total FROM 'sales.csv'" }],
-])("where it cannot, the job fails and says why: %s", async (why, task, files) => {
+])("where the upload cannot be provided, the job fails and says why: %s", async (why, task, files) => {
   const { error } = (await (await uploaded(task, files)).run()).jobs[0];
   expect(error).toMatchObject({ code: "bad_input", message: expect.stringContaining("opens sales.csv") });
   expect(error.message).toContain(why);

@@ -158,7 +158,7 @@ test.each([
   ["{", "it is not valid JSON"],
   ['{"nbformat": 3, "worksheets": []}', "before nbformat 4"],
   ['{"cells": [], "metadata": {"kernelspec": {"language": "R"}}}', "its language is R"],
-])("a file that is no Python notebook is refused by a run and by check: %s @long", async (text, cause) => {
+])("a file that is not a Python notebook is refused by a run and by check: %s @long", async (text, cause) => {
   await expect((await define(text)).run()).rejects.toThrow(cause);
   expect((await command(r.folder, ["check"])).stderr).toContain(cause);
 });

@@ -205,7 +205,7 @@ test.each([
   expect((await s.run()).jobs[0].error.message).toContain(message);
 });
 
-test("hosts start when a page asks, are listed, and keep to the budget", async () => {
+test("hosts start when a page requests them, are listed, and stay within the memory budget", async () => {
   const own = await rookery({}, { worker: { warmBytes: 200 * 2 ** 20 } });
   const task = (name: string) => ({ python: `${name}.py#f`, outputs: [name], env: onShelf(own) });
   const large = "BALLAST = b'x' * 2**20 * 90";
@@ -254,7 +254,7 @@ def echo(text):
     "echo(b'there')",
     undefined,
   ],
-])("%s gives the same answer after a fork, or else the job says that there was none @long", async (...given) => {
+])("%s gives the same answer after a fork, or the job says that it was not forked @long", async (...given) => {
   const [, imports, answer, mustBeWarm] = given;
   const env = { PYTHONPATH: `${onShelf().PYTHONPATH}:${withNativePackages().PYTHONPATH}`, MPLBACKEND: "Agg" };
   const code = imports.replace(/^((?:(?:import|from) .*\n?)+)/, "$1\nimport LIB\n");

@@ -57,7 +57,7 @@ test("a declared type is applied, and the rest stays exact", async () => {
   expect((await pass(made, look, { node: { columns: { n: "number" } } })).seen).toBe("same");
 });
 
-test("everything else sees labels as columns, and row numbers as none", async () => {
+test("other readers see index labels as columns, and do not see row numbers", async () => {
   const { s } = await pass(RICH, "1");
   const { columns, rows, notes } = await s.table("t");
   expect(columns.find(({ name }) => name === "wait").type).toBe("duration");
@@ -97,7 +97,7 @@ test("a Series and an array come back as they were, and can be changed", async (
   ]);
 });
 
-test("what no table can hold is refused by name", async () => {
+test("values that a table cannot store are refused by name", async () => {
   expect((await pass('pd.DataFrame({"fit": [object()]})', "1")).error).toBe(
     "t.py#make returned a DataFrame for t, but its column fit holds an object, which cannot be stored in a table. To keep it as it is, give the node type: object.",
   );

@@ -63,7 +63,7 @@ test.each([
   expect((await pass(made)).seen).toContain(`but ${cause}. To keep it as it is, give the node type: object.`);
 });
 
-test("what JSON holds only as something else passes with a note", async () => {
+test("a value that JSON must convert is passed on with a note", async () => {
   const { seen, notes } = await pass("{'pair': (1, 2), 'day': datetime.date(2024, 1, 1), 'n': np.int64(3)}");
   expect(seen).toBe("{'pair': [1, 2], 'day': '2024-01-01', 'n': 3}");
   expect(notes).toMatch(/^v\['pair'\] is a tuple, and later tasks get a list; v\['day'\] is a date, .* get text\./);

@@ -50,7 +50,7 @@ test.each(SHAPES)("many more seeded rules give what plain pandas gives: %s @long
   judgeSeeds(shape, range(100, 40)),
 );
 
-test("no number is rounded in silence, and a time is meant in its column's zone", async () => {
+test("no number is silently rounded, and a time is read in its column's time zone", async () => {
   const s = await r.define({
     ...exactPipeline(
       { t: { type: "table" }, u: { type: "table" } },

@@ -87,7 +87,7 @@ test("a rule on an output reaches its readers, its path and its checks", async (
   expect(r.folder.read("out/sales.csv")).toContain("North,1,0.0");
 });
 
-test("what does not suit the table is refused by name, when it is saved or when it runs, and no match is a warning", async () => {
+test("a rule that does not fit the table is refused by name when it is saved or runs, and one that matches nothing warns", async () => {
   const r = await rookery(
     priceFiles({ prices: { columns: { units: "integer", region: { type: "string", choices: ["North", "South"] } } } }),
   );

@@ -158,7 +158,7 @@ test("what cannot be applied is refused with its cell, and nothing else is appli
   expect(await s.value("cost")).toBe(0);
 });
 
-test("a value that is typed again as text is no change, and spaces around an input's name do not hide its change", async () => {
+test("a value that is retyped as text is not a change, and spaces around an input's name do not hide its change", async () => {
   const r = await rookery(priceFiles({ nodes: { start: { type: "date", default: "2027-01-15" } } }), { worker: false });
   const { edited, apply } = workbooks(r);
   const s = await varying(r).base();

@@ -3,7 +3,7 @@ import { expect, onTestFinished, test, vi } from "vitest";
 import { Folder } from "@/tests/support/folder";
 import { findJava } from "./java";
 
-test.each([undefined, "usr"])("Apple's stub is never taken for Java's home, with JAVA_HOME at %s", async (home) => {
+test.each([undefined, "usr"])("Apple's stub is never mistaken for Java's home, with JAVA_HOME at %s", async (home) => {
   const folder = new Folder();
   folder.write({
     "usr/bin/java": `#!/bin/sh

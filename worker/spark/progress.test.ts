@@ -26,7 +26,7 @@ test("the bar never goes backwards, nor fills up, as stages come, restart and go
   expect(fractions.at(-1)).toBeLessThan(1);
 });
 
-test("Spark's console bar is taken out of the output", () => {
+test("Spark's console progress bar is removed from the output", () => {
   const { rest, stages } = splitConsoleBar(
     Buffer.from("é\n\r[Stage 3:==>   (2 + 2) / 8][Stage 4:>  (0 + 0) / 1]\rafter"),
   );

@@ -124,7 +124,7 @@ export async function contract({ spark, store, files, count, isClientOnly }: Sta
     if (!isClientOnly) await buildJar(r.folder, "App", APP);
   });
 
-  test("a jar, a script, a function and a query run, and a new worker attaches to what its forerunner launched", async () => {
+  test("a jar, a script, a function and a query run, and a new worker attaches to what the previous one launched", async () => {
     const s = await at("first");
     const run = await s.submit();
     const early = r.ended(run).then((done) => expect.fail(JSON.stringify(done.jobs)));
@@ -159,7 +159,7 @@ export async function contract({ spark, store, files, count, isClientOnly }: Sta
     await untilClear();
   });
 
-  test("a failure is the cluster's word, and a script's names its line", async () => {
+  test("a failure has the cluster's reason, and a script's failure names its line", async () => {
     const [script, jar] = await Promise.all(
       [at("first", { word: "fail" }), at("fail")].map(async (s) => (await s).run()),
     );
