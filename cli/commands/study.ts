@@ -14,6 +14,7 @@ import type { PipelineDef } from "@/server/domain/pipeline-definition";
 import { hasEnded } from "@/server/domain/status";
 import type { Bounds, StudyKind } from "@/server/domain/study";
 import { resultTable } from "@/server/domain/study-table";
+import { withoutMidnight } from "@/server/domain/variance";
 import { counted, listed } from "@/server/domain/wording";
 
 type Options = ClientOptions &
@@ -80,7 +81,8 @@ async function follow(client: Client, id: string): Promise<StudyView> {
 function resultRows({ result, output }: StudyView): (Json | undefined)[][] {
   const { parts, bars, indices, values, mean, sd, p10, p50, p90 } = result ?? {};
   const table = resultTable(result ?? {});
-  if (table) return [Object.keys(table[0] ?? {}), ...table.map((row) => Object.values(row).map((cell) => cell ?? ""))];
+  const shown = (cell: Json) => (typeof cell === "string" ? withoutMidnight(cell) : (cell ?? ""));
+  if (table) return [Object.keys(table[0] ?? {}), ...table.map((row) => Object.values(row).map(shown))];
   if (parts) return [["input", "part"], ...Object.entries(parts)];
   if (bars)
     return [

@@ -116,7 +116,7 @@ export function ComparePage() {
           <>
             <td />
             {scenarios.map((scenario, n) => (
-              <th key={scenario.id} className="wrap-anywhere min-w-32 whitespace-normal text-right">
+              <th key={scenario.id} className="wrap-anywhere min-w-24 whitespace-normal text-right sm:min-w-32">
                 <span className="mr-1.5">{n + 1}</span>
                 <Link href={`/scenarios/${scenario.id}`} className="link">
                   {scenario.name}

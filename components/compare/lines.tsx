@@ -40,7 +40,7 @@ export function Lines({
         );
         return (
           <tr key={`${name} ${field}`}>
-            <th scope="row">
+            <th scope="row" className="max-sm:wrap-anywhere max-sm:min-w-20 max-sm:whitespace-normal">
               {path === undefined ? display.title : [labelOf(node), display.title].filter(Boolean).join(": ")}
               {note && <p className="font-normal text-soft text-xs">{note}</p>}
             </th>
@@ -72,10 +72,10 @@ export function Lines({
                     )}
                   </span>
                   {differs && value === undefined && field === undefined && state !== "empty" && (
-                    <span className="ml-2 text-soft">differs</span>
+                    <span className="ml-2 text-soft max-sm:block">differs</span>
                   )}
                   {change ? (
-                    <span className="ml-2 text-soft text-xs tabular-nums">
+                    <span className="ml-2 text-soft text-xs tabular-nums max-sm:ml-0 max-sm:block max-sm:whitespace-normal">
                       {changeText({ change, relative }, display, style)}
                     </span>
                   ) : null}

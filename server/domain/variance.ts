@@ -28,13 +28,16 @@ export function changeAt(values: Sum[], n: number) {
   return { change, relative: presence || Number(base) === 0 ? undefined : change / Math.abs(Number(base)), presence };
 }
 
-/** Numbers and booleans are prefixed with their column's name, because they mean little alone. A timestamp at midnight is shown as its date. */
+/** Shortens a timestamp at midnight to its date, since pandas returns days and months as timestamps. */
+export const withoutMidnight = (text: string) => text.replace(/^(\d{4}-\d\d-\d\d)T00:00:00$/, "$1");
+
+/** Numbers and booleans are prefixed with their column's name, because they mean little alone. */
 export function groupLabel(group: Record<string, Json>): string {
   const parts = Object.entries(group).map(([column, value]) =>
     value === null || value === ""
       ? `${value === null ? "no" : "blank"} ${column}`
       : typeof value === "string"
-        ? clipped(value.replace(/^(\d{4}-\d\d-\d\d)T00:00:00$/, "$1"), 60)
+        ? clipped(withoutMidnight(value), 60)
         : `${column} ${clipped(JSON.stringify(value), 60)}`,
   );
   return parts.join(", ");

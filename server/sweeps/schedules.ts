@@ -24,7 +24,7 @@ async function fire(
   projectDir: string,
   pipeline: PipelineDef,
   schedule: ScheduleDef,
-  due: Date,
+  { due, noticedAt }: { due: Date; noticedAt: Date },
 ): Promise<void> {
   const { name, tags, missed, exactValues = {} } = schedule;
   const exact = Object.entries(exactValues).map(([node, text]) => [node, new JsonText(text)]);
@@ -50,7 +50,7 @@ async function fire(
       where: { key: keyOf(pipeline, schedule), doneUntil: { lt: due } },
       data: { doneUntil: due },
     });
-    if (count === 0 || (missed === "skip" && ctx.now().getTime() - due.getTime() > ON_TIME_MS)) return undefined;
+    if (count === 0 || (missed === "skip" && noticedAt.getTime() - due.getTime() > ON_TIME_MS)) return undefined;
     await insertScenarios({ ...ctx, actor: author }, tx, events, [draft]);
     const outcome = submission instanceof Refusal ? submission : await submit(tx, submission).catch(asRefusal);
     if (!(outcome instanceof Refusal)) return outcome;
@@ -85,10 +85,14 @@ export async function runSchedules(ctx: Context): Promise<void> {
       ),
   );
   if (dropped.length > 0) await ctx.db.schedule.deleteMany({ where: { key: { in: dropped } } });
+  const failures: unknown[] = [];
   for (const { project, pipeline, schedule, key } of all.filter((each) => each.project.problems.length === 0)) {
     const doneUntil = known.get(key);
     const due = lastTime(schedule.cron, pipeline.timezone, now);
     if (!doneUntil) await ctx.db.schedule.createMany({ data: { key, doneUntil: now }, skipDuplicates: true });
-    else if (due > doneUntil) await fire(ctx, project.dir, pipeline, schedule, due);
+    // A schedule that cannot fire is tried again next time, and must not block the others until then.
+    else if (due > doneUntil)
+      await fire(ctx, project.dir, pipeline, schedule, { due, noticedAt: now }).catch((error) => failures.push(error));
   }
+  if (failures.length > 0) throw failures[0];
 }

@@ -16,8 +16,10 @@ import { type Dice, dice, Project, type Task } from "./project";
  */
 export type Inputs = { rate: number; size: number; options: { a: number; b: number }; shops?: string; north?: number };
 export type Scenario = { id: string; inputs: Inputs };
-/** `inputsOf` gives the inputs of the trial with these values. */
-/** With `table`, the study's output is the sum of that node's amounts instead of `y`. */
+/**
+ * `inputsOf` gives the inputs of the trial with these values. With `table`, the study's output is the sum of that
+ * node's amounts instead of `y`.
+ */
 export type Study = { id: string; table?: string; inputsOf(values: Record<string, unknown>): Inputs };
 /** A frozen scenario, with the reference answers and its output names at the time of freezing. */
 export type Plan = { id: string; expected: Record<string, unknown>; names: Map<string, string> };
@@ -48,7 +50,7 @@ export class Session {
   readonly project: Project;
   readonly scenarios: Scenario[] = [];
   /** A variant's `inputs` are inherited from its parents. */
-  readonly variants: Scenario[] = [];
+  readonly variants: (Scenario & { base: Scenario })[] = [];
   readonly studies: Study[] = [];
   readonly plans: Plan[] = [];
   /** How many answers of each kind have been compared, so that the test can tell that it has tested something. */

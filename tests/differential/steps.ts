@@ -205,11 +205,36 @@ export const STEPS: Record<string, (session: Session) => unknown> = {
     await server.api.setRules({ id: ruled, node: project.nameOf("shops"), body: { rules } });
     variants[0] = {
       id: await variant([ruled, withField]),
+      base,
       get inputs() {
         return { ...base.inputs, north, options: { ...base.inputs.options, b } };
       },
     };
     await run(session, variants[0]);
+  },
+  async "explain a table that only the variant adjusts"(session) {
+    const { project, server, variants } = session;
+    const [variant] = variants;
+    if (!variant) return;
+    const sides = [variant.base, variant];
+    const totals = [];
+    for (const side of sides) {
+      await run(session, side);
+      totals.push((await session.expected(side.inputs)).shops.reduce((sum, [, weight]) => sum + weight, 0));
+    }
+    const body = {
+      kind: "explain",
+      scenario: variant.base.id,
+      other: variant.id,
+      output: `${project.nameOf("shops")}.weight`,
+    };
+    const { result, error } = await server.api.createStudy({ body, query: { wait: true } });
+    session.checkCalls(true);
+    if (!result) return expect(error).toMatch(/the check/);
+    const sum = Object.values(result.parts).reduce((a, b) => a + b, 0);
+    expect([result.base, result.other, sum]).toEqual(
+      [...totals, totals[1] - totals[0]].map((each) => expect.closeTo(each, 5)),
+    );
   },
   async "run the variant"(session) {
     for (const variant of session.variants) await run(session, variant);
@@ -270,7 +295,14 @@ export function roundOfSteps({ dice }: Session): string[] {
     if (step === "explain") return ["upload", step, "block an input for a while", "edit a table"];
     if (step === "explain the way from a plan")
       return ["remove the checks", "approve a copy", dice.pick(EDITS), dice.pick(EDITS), step];
-    if (step === "combine two variants") return ["remove the checks", step, dice.pick(EDITS), "run the variant"];
+    if (step === "combine two variants")
+      return [
+        "remove the checks",
+        step,
+        dice.pick(EDITS),
+        "run the variant",
+        "explain a table that only the variant adjusts",
+      ];
     if (["simulate", "band", "tornado"].includes(step))
       return [step, dice.pick([...EDITS, "clean up", "add a check"]), "remove the checks"];
     return EDITS.includes(step) || step === "rename" || step === "clean up" ? [step, "run"] : [step];

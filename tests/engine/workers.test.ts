@@ -99,8 +99,10 @@ test("a busy worker with a label does not hold on to tasks that another could ta
   expect((await r.ended(run)).status).toBe("completed");
 });
 
-test("a worker stays alive while its housekeeping is held up", async () => {
-  const r = await rookery(project(), { worker: { housekeepingMs: 100 } });
+test("a slow housekeeping chore delays neither the worker's heartbeat nor the other chores", async () => {
+  const files = project();
+  files["rookery.yaml"].pipelines.p.schedules = { yearly: { cron: "0 0 1 1 *" } };
+  const r = await rookery(files, { worker: { housekeepingMs: 100 } });
   const { db } = r.ctx;
   await db.$transaction(
     async (tx) => {
@@ -110,6 +112,8 @@ test("a worker stays alive while its housekeeping is held up", async () => {
       const expiries = new Set();
       const renewals = async () => expiries.add((await db.worker.findFirstOrThrow()).expiresAt.getTime()).size;
       await expect.poll(renewals).toBeGreaterThan(4);
+      await db.schedule.updateMany({ data: { doneUntil: new Date(0) } });
+      await expect.poll(() => db.scenario.count()).toBe(1);
     },
     { timeout: 600_000 },
   );

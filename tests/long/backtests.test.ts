@@ -1,6 +1,7 @@
 import { execa } from "execa";
 import { expect, test } from "vitest";
 import { exactPipeline } from "../support/folder";
+import { toolchain } from "../support/java";
 import { sharedRookery } from "../support/rookery";
 import { studying } from "../support/studying";
 
@@ -200,10 +201,18 @@ test("another dated input and a direct read of the file get warnings", async () 
   });
 });
 
+async function asWorkbook(csv: string) {
+  const script = `import sys, pandas as pd
+pd.read_csv(sys.stdin, parse_dates=["month"]).to_excel(sys.stdout.buffer, index=False, engine="xlsxwriter")`;
+  const options = { input: csv, encoding: "buffer", stripFinalNewline: false } as const;
+  return (await execa(toolchain.python, ["-c", script], options)).stdout;
+}
+
 test.each([
   ["a clean file", {}, (text) => text],
   ["a file that needs cleaning", {}, (text) => `Orders\n\n${text.replaceAll(",", ";")}`],
   ["a file that pandas reads", { read: { pandas: true } }, (text) => text],
+  ["a workbook", { format: "excel", path: "monthly.xlsx" }, asWorkbook],
 ])("the actuals can be the input that is cut off: %s", async (_, more, written) => {
   const rows = [1, 2, 3, 4].flatMap((month) => [`2026-0${month}-01,A,${10 * month}`, `2026-0${month}-01,B,5`]);
   await r.define({
@@ -212,7 +221,7 @@ test.each([
       { predict: { python: "steps.py#from_file", inputs: ["monthly"], outputs: ["forecast"] } },
     ),
     "steps.py": `${STEPS}def from_file(monthly): return predict(monthly.assign(month=pd.to_datetime(monthly.month)))`,
-    "monthly.csv": written(["month,shop,units", ...rows].join("\n")),
+    [more.path ?? "monthly.csv"]: await written(["month,shop,units", ...rows].join("\n")),
   });
   const { result } = await ask({ ...QUESTION, time: "monthly.month", cutoffs: ["2026-03-31"] });
   // For April, A is forecast at 25 and sells 40. B is forecast at 5 and sells 5.

@@ -107,6 +107,31 @@ test("a schedule fires once with any number of workers, and catches up only on t
   ]);
 });
 
+test("a schedule that is noticed on time fires even if submitting is slow, or another schedule fails", async () => {
+  const schedules = { broken: { cron: "0 * * * *" }, strict: { cron: "0 * * * *", missed: "skip" } };
+  const r = await rookery(shop({}, { schedules }), { worker: { schedules: false } });
+  const { db } = r.ctx;
+  const setClock = (instant: string) => Object.assign(r.clock, { aheadMs: Date.parse(instant) - Date.now() });
+  setClock("2030-01-01T05:30:00Z");
+  await runSchedules(r.ctx);
+  await db.$executeRaw`ALTER TABLE "Scenario" ADD CONSTRAINT not_broken CHECK (name NOT LIKE 'broken%')`;
+  setClock("2030-01-01T06:00:01Z");
+  let outcome: Promise<unknown>;
+  await db.$transaction(
+    async (tx) => {
+      await tx.$executeRaw`LOCK TABLE "Schedule" IN EXCLUSIVE MODE`;
+      outcome = runSchedules(r.ctx).catch((error) => error.message);
+      const waiting = () =>
+        db.$queryRaw`SELECT 1 FROM pg_locks WHERE relation = '"Schedule"'::regclass AND NOT granted`;
+      await expect.poll(waiting).not.toEqual([]);
+      setClock("2030-01-01T06:20:00Z");
+    },
+    { timeout: 600_000 },
+  );
+  expect(await outcome).toContain("not_broken");
+  expect((await r.api.listScenarios({})).items.map(({ name }) => name)).toEqual(["strict 2030-01-01 06:00"]);
+});
+
 test("the event stream resumes from Last-Event-ID, and filters by scenario", async () => {
   const r = await rookery(shop());
   async function untilReady(query = "", after?: string) {

@@ -30,34 +30,45 @@ export class Housekeeper {
     this.tidying.add(done);
   }
 
-  /** Runs the chores in rounds until the signal fires. */
+  /**
+   * Repeats the chores until the signal fires. Each has its own loop, so that a slow one, such as a schedule with large
+   * inputs, does not delay recovery or alerts.
+   */
   async runChores(
     { labels, housekeepingMs, schedules }: { labels: string[]; housekeepingMs: number; schedules: boolean },
     stopping: AbortSignal,
   ): Promise<void> {
     const { ctx } = this;
-    for (let round = 0; !stopping.aborted; round++) {
-      this.cleanUpInBackground(endStrays(ctx, labels));
-      this.cleanUpInBackground(sendAlerts(ctx));
-      const isHourly = round % Math.ceil(HOUR_MS / housekeepingMs) === 0;
-      if (isHourly) this.cleanUpInBackground(dropIdleCopies(ctx));
-      const clearing = clearLeftovers(ctx, this.hasWorked);
-      this.hasWorked = false;
-      const chores = await Promise.allSettled([
-        recover(ctx),
-        offerStudies(ctx),
-        mergeSavings(ctx.db),
-        clearing,
-        schedules && runSchedules(ctx),
-        isHourly && pruneEvents(ctx),
-      ]);
-      const failure = chores.find((chore) => chore.status === "rejected");
-      if (failure) {
-        this.hasWorked = true;
-        logger.warn({ cause: messageOf(failure.reason).trim() }, "Housekeeping failed");
+    const repeat = async (everyMs: number, chore: () => unknown) => {
+      while (!stopping.aborted) {
+        let pauseMs = everyMs;
+        try {
+          await chore();
+        } catch (error) {
+          this.hasWorked = true;
+          pauseMs = housekeepingMs;
+          logger.warn({ cause: messageOf(error).trim() }, "Housekeeping failed");
+        }
+        await sleep(pauseMs, undefined, { signal: stopping }).catch(() => {});
       }
-      await sleep(housekeepingMs, undefined, { signal: stopping }).catch(() => {});
-    }
+    };
+    await Promise.all([
+      repeat(housekeepingMs, () => {
+        this.cleanUpInBackground(endStrays(ctx, labels));
+        this.cleanUpInBackground(sendAlerts(ctx));
+      }),
+      repeat(housekeepingMs, () => {
+        const { hasWorked } = this;
+        this.hasWorked = false;
+        return clearLeftovers(ctx, hasWorked);
+      }),
+      repeat(housekeepingMs, () => recover(ctx)),
+      repeat(housekeepingMs, () => offerStudies(ctx)),
+      repeat(housekeepingMs, () => mergeSavings(ctx.db)),
+      schedules && repeat(housekeepingMs, () => runSchedules(ctx)),
+      repeat(HOUR_MS, () => this.cleanUpInBackground(dropIdleCopies(ctx))),
+      repeat(HOUR_MS, () => pruneEvents(ctx)),
+    ]);
   }
 
   async close(): Promise<void> {
