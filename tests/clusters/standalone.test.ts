@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
 import { freePort } from "@/server/platform/ports";
+import { installSpark } from "@/worker/environments/install-spark";
 import { descendants } from "../support/command";
 import { pipeline } from "../support/folder";
 import { toolchain } from "../support/java";
@@ -42,6 +43,9 @@ test.each(["rest_url", "web_url"])(
       ...pipeline({ n: { type: "integer" } }, { count: { sql: "n.sql", outputs: ["n"] } }, { spark }),
       "n.sql": "SELECT 1",
     });
+    // With an empty cache, installing that Spark can take longer than the tests wait for a run.
+    const installer = { signal: new AbortController().signal, print() {}, report() {} };
+    await installSpark({ settings: own.ctx.settings, pipeline: { sparkVersion: version } }, installer);
     const { message } = (await (await own.scenario()).run()).jobs[0].error;
     expect(message).toContain(`runs Spark ${toolchain.sparkVersion}, and this project uses ${version}`);
     expect(message).toContain(`Set spark.version to "${toolchain.sparkVersion.slice(0, 3)}"`);

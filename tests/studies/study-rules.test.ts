@@ -235,4 +235,15 @@ test("the command line runs a study, shows a dry run, and refuses a bad request 
   expect(JSON.parse(planned.stdout)).toMatchObject({ trials: 1000, each: ["f"] });
   const refused = await typed("simulate", "--vary", "x=normal(1)");
   expect([refused.failed, refused.stderr]).toEqual([true, expect.stringContaining("Write normal(mean,sd)")]);
+
+  folder.write({
+    ...exactPipeline(
+      { x: { type: "number", default: 1 }, sales: { type: "table" } },
+      { f: { python: "sales.py#f", inputs: ["x"], outputs: ["sales"] } },
+    ),
+    "sales.py":
+      "import pandas as pd\ndef f(x): return pd.DataFrame({'month': [pd.Timestamp('2026-03-01')], 'units': [x]})",
+  });
+  const question = ["--output", "sales.units", "--by", "month", "--vary", "x=0..1", "--trials", "4"];
+  expect((await command(folder, ["study", "simulate", "p", ...question])).stdout).toMatch(/^2026-03-01 +0\.\d/m);
 });
