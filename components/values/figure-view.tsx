@@ -5,6 +5,7 @@ import { api, contentQuery, type ShownNode } from "@/components/api/queries";
 import { Hint, LoadingOrError } from "@/components/ui/notices";
 import { pathTo } from "@/server/contracts/client";
 import { labelOf } from "@/server/domain/display";
+import { loadPlotly } from "./load-plotly";
 import { fitted, hasMap, NO_MAPS, type PlotlyFigure } from "./plotly-figure";
 
 /** Fills the nearest positioned ancestor. */
@@ -14,7 +15,7 @@ export function PlotlyDrawing({ figure }: { figure: PlotlyFigure }) {
   // Plotly is 5 MB, so only a page with such a figure loads it.
   const library = useQuery({
     queryKey: ["plotly"],
-    queryFn: async () => (await import("plotly.js-dist-min")).default,
+    queryFn: loadPlotly,
     staleTime: Number.POSITIVE_INFINITY,
     structuralSharing: false,
   });
