@@ -71,9 +71,15 @@ test("figures and objects are shown and compared, and a value stays exact throug
   await box("live").click();
   await expect(inspector.getByText("Heights")).toBeVisible();
 
+  const fetched: string[] = [];
+  page.on("request", (request) => /plotly|live\/download/.test(request.url()) && fetched.push(request.url()));
   await page.goto(`/compare?id=${first}&id=${second}`);
   await expect(page.getByRole("region", { name: "Figures of live" }).locator(".bars .point")).toHaveCount(4);
   await expect(page.getByRole("region", { name: "Figures of picture" }).getByRole("img")).toHaveCount(2);
+  // An edit of the project refreshes the page, but fetches neither the two figures nor their library again.
+  folder.write({ "rookery.yaml": `${before}${STUDIO}    title: Renamed\n` });
+  await expect(page.getByRole("heading", { name: "Compare: Renamed" })).toBeVisible();
+  expect(fetched).toHaveLength(3);
   for (const id of [first, second]) await api.deleteScenario({ id });
   folder.write({ "rookery.yaml": before });
 });

@@ -55,7 +55,7 @@ test("an analyst asks questions of a scenario, and makes a scenario of the best 
   });
   await expect(page.getByText("Revenue reaches 1,250 with Price at 12.50.")).toBeVisible();
   await expect(page.getByRole("region", { name: "Varied" })).toContainText("Price6 to 15");
-  await expect(page.getByRole("region", { name: "The base's inputs" })).toContainText("Volume100");
+  await expect(page.getByRole("region", { name: "Other inputs" })).toContainText("Volume100");
   await page.goto("/studies");
   await expect(page.getByRole("row", { name: /Revenue reaches 1,250/ })).toContainText("Base");
 

@@ -30,7 +30,11 @@ const { default: next } = await import("next");
 // A large upload may take longer than the five minutes that Node allows a request.
 const server = createServer({ requestTimeout: 0 }).on("clientError", refuseMalformed);
 const app = next({ dev, dir, hostname: host, port, httpServer: server, quiet: !dev });
+// Even with `quiet`, Next prints how long its config took. Its warnings and errors do not go through `log`.
+const { log } = console;
+if (!dev) console.log = () => {};
 await app.prepare();
+console.log = log;
 const handle = app.getRequestHandler();
 
 const site = { ownUrl, dev, signIn };

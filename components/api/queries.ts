@@ -109,6 +109,20 @@ export function contentQuery<Query extends object, Answer>(
   });
 }
 
+/**
+ * A node's own bytes. They do not depend on the project's definition, so no event fetches them again, which would also
+ * add an entry to the audit trail.
+ */
+export function downloadQuery<Answer>(
+  kind: string,
+  shown: ShownNode,
+  query: NonNullable<QueryOf<"download">>,
+  read: (response: Response) => Promise<Answer>,
+) {
+  const content = contentQuery(kind, shown, query, async (input) => read(await api.download(input)));
+  return queryOptions({ ...content, staleTime: "static" });
+}
+
 /** With `isMarked`, the table's current rules are applied before any run, and the cells that they change are marked. */
 export function rowsQuery(shown: ShownNode, query: NonNullable<QueryOf<"getRows">>, isMarked: boolean) {
   const { view, runId } = shown;

@@ -47,18 +47,20 @@ export function PipelinePage({ name }: { name: string }) {
             )}
           </span>
         )}
-        <Link href={`/?pipeline=${name}`} className={buttonClass()}>
-          Show its scenarios
-        </Link>
-        {roleRefusal ? (
-          <Button variant="primary" icon={Plus} unavailable={roleRefusal}>
-            New scenario
-          </Button>
-        ) : (
-          <Link href={`/?new=${name}`} className={buttonClass("primary")}>
-            <Plus size={14} aria-hidden /> New scenario
+        <div className="flex gap-3">
+          <Link href={`/?pipeline=${name}`} className={buttonClass()}>
+            Show its scenarios
           </Link>
-        )}
+          {roleRefusal ? (
+            <Button variant="primary" icon={Plus} unavailable={roleRefusal}>
+              New scenario
+            </Button>
+          ) : (
+            <Link href={`/?new=${name}`} className={buttonClass("primary")}>
+              <Plus size={14} aria-hidden /> New scenario
+            </Link>
+          )}
+        </div>
       </PageBar>
       {sequences.length + schedules.length > 0 && (
         <div className="flex flex-wrap items-center gap-x-4 border-b bg-panel px-4 py-1">

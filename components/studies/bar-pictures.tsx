@@ -68,7 +68,7 @@ export function Tornado({ study }: Props) {
       legend={[
         ["other", "The input's low end"],
         ["accent", "Its high end"],
-        ["plain", `The line is the base: ${shown(base ?? null)}`],
+        ["plain", `The line is the scenario: ${shown(base ?? null)}`],
       ]}
     />
   );

@@ -32,7 +32,10 @@ export function StudyQuestion({
     return [titleIn(study, name), listed([bound("at least", min), bound("at most", max)].flat())];
   });
   const asked: (Fact | false)[] = [
-    [other ? "Baseline" : "Base", scenario ? scenarioOf(scenario, scenarioName) : `The defaults of ${study.pipeline}`],
+    [
+      other ? "Baseline" : "Scenario",
+      scenario ? scenarioOf(scenario, scenarioName) : `The defaults of ${study.pipeline}`,
+    ],
     other !== undefined && ["The other", scenarioOf(other, otherName)],
     ["Output", titleIn(study, output)],
     where !== undefined && ["Rows", whereText(where)],
@@ -51,7 +54,7 @@ export function StudyQuestion({
       <Facts title={other ? "Inputs that differ" : "Varied"} facts={factsOf(study.varied)} />
       <Facts title="Rank correlations" facts={together} />
       <Facts title="Constraints" facts={limits} />
-      <Facts title={other ? "The same in both" : "The base's inputs"} facts={factsOf(study.fixed)} />
+      <Facts title={other ? "The same in both" : "Other inputs"} facts={factsOf(study.fixed)} />
     </div>
   );
 }

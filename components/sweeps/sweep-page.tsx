@@ -85,7 +85,7 @@ export function SweepPage({ id }: { id: string }) {
           <h2 className="text-soft">Not varied</h2>
           {fixed.map(([name, value]) => (
             <p key={name} className="max-w-96 truncate">
-              {display(name).title}{" "}
+              {display(name).title}:{" "}
               <span className="font-medium">
                 <Scalar value={value} display={display(name)} />
               </span>

@@ -1,7 +1,7 @@
 import { useQuery } from "@tanstack/react-query";
 import clsx from "clsx";
 import { useEffect, useRef, useState } from "react";
-import { api, contentQuery, type ShownNode } from "@/components/api/queries";
+import { downloadQuery, type ShownNode } from "@/components/api/queries";
 import { Hint, LoadingOrError } from "@/components/ui/notices";
 import { pathTo } from "@/server/contracts/client";
 import { labelOf } from "@/server/domain/display";
@@ -16,7 +16,8 @@ export function PlotlyDrawing({ figure }: { figure: PlotlyFigure }) {
   const library = useQuery({
     queryKey: ["plotly"],
     queryFn: loadPlotly,
-    staleTime: Number.POSITIVE_INFINITY,
+    staleTime: "static",
+    gcTime: Number.POSITIVE_INFINITY,
     structuralSharing: false,
   });
   const plotly = library.data;
@@ -39,9 +40,7 @@ export function PlotlyDrawing({ figure }: { figure: PlotlyFigure }) {
 }
 
 function PlotlyView(shown: ShownNode) {
-  const { data, error } = useQuery(
-    contentQuery("figure", shown, {}, async (input): Promise<PlotlyFigure> => (await api.download(input)).json()),
-  );
+  const { data, error } = useQuery(downloadQuery<PlotlyFigure>("figure", shown, {}, (response) => response.json()));
   return data ? <PlotlyDrawing figure={data} /> : <LoadingOrError error={error} />;
 }
 

@@ -1,5 +1,5 @@
 import { useQuery } from "@tanstack/react-query";
-import { api, contentQuery, type ShownNode } from "@/components/api/queries";
+import { downloadQuery, type ShownNode } from "@/components/api/queries";
 import { EditableTable } from "@/components/tables/table-view";
 import { LoadingOrError } from "@/components/ui/notices";
 import { ScrollArea } from "@/components/ui/scroll-area";
@@ -18,9 +18,7 @@ export const exactValue = ({ value, exact }: NodeView) => (exact === undefined ?
 export function useWholeValue(shown: ShownNode): { value?: GivenValue; isLeftOut: boolean; error: Error | null } {
   const { view } = shown;
   const isLeftOut = view.value === undefined && view.state !== "empty" && view.sizeBytes === undefined;
-  const whole = contentQuery("value", shown, { exact: true }, async (input) =>
-    parseExact(await (await api.download(input)).text()),
-  );
+  const whole = downloadQuery("value", shown, { exact: true }, async (response) => parseExact(await response.text()));
   const { data, error } = useQuery({ ...whole, enabled: isLeftOut });
   return { value: isLeftOut ? data : exactValue(view), isLeftOut, error };
 }
