@@ -24,9 +24,12 @@ def parameter_names(function):
 
 
 def member_names(cls):
+    ours = [each for each in cls.__mro__ if each.__module__.startswith("rookery_client")]
     for base in cls.__mro__[1:-1]:
-        yield f" is a {base.__name__}"
-    for assigned in re.findall(r"^ +(self\.[^=(\n]+)=", inspect.getsource(cls), re.MULTILINE):
+        if base not in ours or base.__name__ in rookery_client.__all__:
+            yield f" is a {base.__name__}"
+    source = "\n".join(inspect.getsource(each) for each in ours)
+    for assigned in re.findall(r"^ +(self\.[^=(\n]+)=", source, re.MULTILINE):
         yield from re.findall(r"self(\.[a-z]\w*)", assigned)
     for name, member in inspect.getmembers(cls):
         if name.startswith("_") and name not in PROTOCOLS:

@@ -152,7 +152,7 @@ test("columns are matched by name, and choices by meaning", async () => {
     "it has no column body_mass_g, only sex and land",
   );
   await expect(read("T\n\nsex,land,body_mass_g\nmale,DE,1\n\nm,DE,1\n", { columns })).rejects.toThrow(
-    'row 6 has "m" in the column sex, which is not a validt "male" or "female"',
+    'row 6 has "m" in the column sex, which is not "male" or "female"',
   );
   await expect(read("sex,land,body_mass_g\nmale,DE,1.5\n", { columns })).rejects.toThrow(
     'row 2 has "1.5" in the column body_mass_g, which is not a valid whole number',
