@@ -118,7 +118,9 @@ test("two projects that take turns get a driver each", async () => {
   const r = await rookery({ ...tiny("a"), ...tiny("b") }, { worker: { exercises: 0 } });
   const { host } = await outOf(r, "a");
   expect([(await outOf(r, "b")).host, (await outOf(r, "a")).host]).toEqual([host, host]);
-  await expect.poll(async () => (await outOf(r, "b")).host).not.toBe(host);
+  // Until the second driver is ready, both projects keep using the first.
+  const hostsOfOneTurn = async () => new Set([(await outOf(r, "b")).host, (await outOf(r, "a")).host]).size;
+  await expect.poll(hostsOfOneTurn).toBe(2);
   expect((await driverIds(r)).length).toBe(2);
 });
 
