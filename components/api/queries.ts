@@ -110,8 +110,8 @@ export function contentQuery<Query extends object, Answer>(
 }
 
 /**
- * A node's own bytes. They do not depend on the project's definition, so no event fetches them again, which would also
- * add an entry to the audit trail.
+ * A node's own bytes. The fingerprint identifies them, so no event fetches them again, which would also add an entry to
+ * the audit trail.
  */
 export function downloadQuery<Answer>(
   kind: string,
@@ -120,7 +120,7 @@ export function downloadQuery<Answer>(
   read: (response: Response) => Promise<Answer>,
 ) {
   const content = contentQuery(kind, shown, query, async (input) => read(await api.download(input)));
-  return queryOptions({ ...content, staleTime: "static" });
+  return shown.view.fingerprint ? queryOptions({ ...content, staleTime: "static" }) : content;
 }
 
 /** With `isMarked`, the table's current rules are applied before any run, and the cells that they change are marked. */

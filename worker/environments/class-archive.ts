@@ -67,15 +67,15 @@ export async function ensureClassArchive(
   // Failures are cached too, so a changed sample job must trigger a new build.
   const state = hashOf([sizes, readFileSync(sampleJob(), "utf8")]);
   const title = behind ? undefined : "Preparing Spark to start faster";
-  const passOver = (error: unknown) => logger.debug(error, "The class archive could not be built");
+  const logFailure = (error: unknown) => logger.debug(error, "The class archive could not be built");
   await ensureStep({ title, marker: join(home, ".built"), lock: `${home}.lock`, state }, async () => {
     await rm(home, { recursive: true, force: true });
     await mkdir(draft, { recursive: true });
     await record(programs, draft)
       .then(() => rename(join(draft, "archive"), archive))
-      .catch(passOver);
+      .catch(logFailure);
     await rm(draft, { recursive: true, force: true });
     // Ctrl-C also kills the sample job, and that must not be cached as a failure.
     behind?.throwIfAborted();
-  }).catch(passOver);
+  }).catch(logFailure);
 }
