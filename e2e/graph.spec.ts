@@ -23,6 +23,43 @@ test("the graph is searched, folded and saved as a picture @long", async ({ page
   );
 });
 
+test("on a phone, a long graph opens readably at its end, and can be searched and shown whole @long", async ({
+  page,
+  rookery,
+}) => {
+  const { button, field, box } = parts(page);
+  const before = rookery.folder.read("rookery.yaml");
+  const steps = [1, 2, 3, 4, 5, 6];
+  const chain = {
+    nodes: {
+      v0: { type: "number", default: 1 },
+      ...Object.fromEntries(steps.map((n) => [`v${n}`, { type: "number" }])),
+    },
+    tasks: Object.fromEntries(
+      steps.map((n) => [`step${n}`, { typescript: "pass.ts#pass", inputs: [`v${n - 1}`], outputs: [`v${n}`] }]),
+    ),
+  };
+  rookery.folder.write({
+    "rookery.yaml": `${before}  chain: ${JSON.stringify(chain)}\n`,
+    "pass.ts": "export const pass = () => 1;",
+  });
+  await page.setViewportSize({ width: 390, height: 800 });
+  await page.goto("/pipelines/chain");
+  await page.getByRole("region", { name: "Graph" }).scrollIntoViewIfNeeded();
+  await expect(box("v6")).toBeInViewport({ ratio: 0.99 });
+  expect((await box("v6").boundingBox())?.width).toBeGreaterThan(80);
+  await expect(box("v0")).not.toBeInViewport();
+
+  await field("Find in the graph").fill("v0");
+  await field("Find in the graph").press("Enter");
+  await expect(box("v0")).toBeInViewport({ ratio: 0.99 });
+  await expect(box("v6")).not.toBeInViewport();
+
+  await button("Fit the graph").click();
+  for (const name of ["v0", "v6"]) await expect(box(name)).toBeInViewport({ ratio: 0.99 });
+  rookery.folder.write({ "rookery.yaml": before });
+});
+
 test("a part is run, planned and saved as a sequence", async ({ page, lab }) => {
   const { button, field, box, choose, dialog, outputs } = parts(page);
   await lab({ size: 21 });

@@ -7,7 +7,6 @@ import {
   Position,
   ReactFlow,
   ReactFlowProvider,
-  useReactFlow,
 } from "@xyflow/react";
 import { ChevronsDownUp, ChevronsUpDown, ImageDown, Maximize } from "lucide-react";
 import { type KeyboardEvent, type ReactNode, useCallback, useEffect, useMemo, useRef, useState } from "react";
@@ -72,13 +71,9 @@ function Canvas({ definition, nodes: views, jobs, differences, selected, onSelec
     .map(({ id }) => id);
   const edges = useMemo(() => (layout ? edgesOf(layout, lineage) : []), [layout, lineage]);
 
-  const { fitView, getZoom, setViewport } = useReactFlow();
   const frame = useRef<HTMLElement>(null);
   const searchBox = useRef<HTMLInputElement>(null);
-  const { wasMoved, viewport, neededPx } = useFit(frame, layout);
-  const setMoved = (moved: boolean) => () => {
-    wasMoved.current = moved;
-  };
+  const { viewport, neededPx, noteMove, showBox, showWhole } = useFit(frame, layout);
   useShortcut("/", () => searchBox.current?.focus());
 
   const fold = (group: string, isFolded: boolean) =>
@@ -103,10 +98,7 @@ function Canvas({ definition, nodes: views, jobs, differences, selected, onSelec
 
   function goTo(id: string | undefined): void {
     if (!id) return;
-    if (wasMoved.current || getZoom() < 0.6) {
-      wasMoved.current = true;
-      void fitView({ nodes: [{ id }], maxZoom: Math.max(getZoom(), 0.9) });
-    }
+    showBox(id);
     frame.current?.querySelector<HTMLElement>(`[data-box="${CSS.escape(id)}"]`)?.focus({ preventScroll: true });
   }
   function onKeyDown(event: KeyboardEvent): void {
@@ -185,7 +177,7 @@ function Canvas({ definition, nodes: views, jobs, differences, selected, onSelec
               zoomOnDoubleClick={false}
               selectionKeyCode={null}
               panActivationKeyCode={null}
-              onMove={(event) => event && setMoved(true)()}
+              onMove={(event) => event && noteMove()}
               onPaneClick={() => onSelect([])}
             >
               <Background size={1.5} />
@@ -193,14 +185,10 @@ function Canvas({ definition, nodes: views, jobs, differences, selected, onSelec
                 orientation="horizontal"
                 showInteractive={false}
                 showFitView={false}
-                onZoomIn={setMoved(true)}
-                onZoomOut={setMoved(true)}
+                onZoomIn={noteMove}
+                onZoomOut={noteMove}
               >
-                <ControlButton
-                  aria-label="Fit the graph"
-                  title="Fit the graph"
-                  onClick={() => setViewport(viewport).then(setMoved(false))}
-                >
+                <ControlButton aria-label="Fit the graph" title="Fit the graph" onClick={showWhole}>
                   <Maximize aria-hidden className="fill-none!" />
                 </ControlButton>
               </Controls>
@@ -211,7 +199,7 @@ function Canvas({ definition, nodes: views, jobs, differences, selected, onSelec
                   ariaLabel="Minimap"
                   className="max-md:hidden"
                   style={{ width: 140, height: 80 }}
-                  onClick={setMoved(true)}
+                  onClick={noteMove}
                 />
               )}
             </ReactFlow>
