@@ -127,7 +127,7 @@ test("it restores a backup of 0.1.0, and imports an export of it @long", async (
   }
 });
 
-test("every route, field, flag, YAML key, export and client method of the releases is still there", async () => {
+test("every route, field, flag, YAML key, export and client method of the releases is still there @long", async () => {
   const before = ["0.1.0", "0.5.0", "0.6.0"].flatMap((release) =>
     fixturesOf(release).unpacked("surface.txt").split("\n"),
   );

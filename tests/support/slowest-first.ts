@@ -17,7 +17,7 @@ const SLOWEST = [
   "long/adopt-kedro",
   "long/crashes",
   "clusters/crashes-on-redis",
-  "differential/differential",
+  "long/differential",
   "spark/spark-functions",
   "spark/spark-scripts",
 ];

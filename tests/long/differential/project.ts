@@ -1,4 +1,4 @@
-import type { Files } from "../support/folder";
+import type { Files } from "../../support/folder";
 
 /** Generates a small pipeline from a seed, and writes it out as it is edited. */
 

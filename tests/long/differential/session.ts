@@ -5,7 +5,7 @@ import { expect } from "vitest";
 import { packageDir } from "@/bin/bootstrap.mjs";
 import type { Client } from "@/server/contracts/client";
 import type { NodeView } from "@/server/contracts/node-resources";
-import type { Folder } from "../support/folder";
+import type { Folder } from "../../support/folder";
 import { type Dice, dice, Project, type Task } from "./project";
 
 /** One generated project in a running Rookery, what has been done to it, and the comparison with the reference. */
@@ -27,7 +27,7 @@ export type Server = { folder: Folder; api: Client; restart(): Promise<void> };
 
 export function startReference() {
   const { python } = JSON.parse(String(process.env.TEST_TOOLCHAIN));
-  const child = execa(python, ["-B", join(packageDir, "tests/differential/reference.py")], {
+  const child = execa(python, ["-B", join(packageDir, "tests/long/differential/reference.py")], {
     stderr: "inherit",
     reject: false,
   });

@@ -3,8 +3,8 @@ import { createClient } from "@/server/contracts/client";
 import { started } from "../support/command";
 import { exactPipeline, Folder } from "../support/folder";
 import { createDatabase } from "../support/postgres";
-import { type Server, Session, startReference } from "./session";
-import { roundOfSteps, STEPS } from "./steps";
+import { type Server, Session, startReference } from "./differential/session";
+import { roundOfSteps, STEPS } from "./differential/steps";
 
 /**
  * Applies random steps to generated pipelines. After each step, every result reported as fresh must equal what plain
