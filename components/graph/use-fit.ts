@@ -1,5 +1,6 @@
 import { useReactFlow, type Viewport } from "@xyflow/react";
 import { type RefObject, useEffect, useRef, useState } from "react";
+import { isNarrowScreen } from "@/components/ui/narrow-screen";
 import type { GraphLayout, PlacedBox } from "./layout";
 
 /** Room for the search box above the graph, and for the zoom buttons beneath it. */
@@ -9,8 +10,6 @@ const MAX_FITTED_ZOOM = 1.1;
 const UNREADABLE_ZOOM = 1 / 3;
 const READABLE_ZOOM = 0.6;
 const CLOSE_ZOOM = 0.9;
-/** Below Tailwind's `md` breakpoint, where the panels of a page are stacked. */
-const PHONE = "(width < 48rem)";
 
 type Size = { width: number; height: number };
 
@@ -34,7 +33,7 @@ function wholeGraph(layout: GraphLayout, size: Size): Viewport {
 
 /** On a phone, a graph that is too long to read as a whole opens at its end, where the answers are. */
 function endOfGraph(layout: GraphLayout, size: Size): Viewport | undefined {
-  if (!matchMedia(PHONE).matches || zoomFor(layout, size.width) >= UNREADABLE_ZOOM) return undefined;
+  if (!isNarrowScreen() || zoomFor(layout, size.width) >= UNREADABLE_ZOOM) return undefined;
   const zoom = Math.min(READABLE_ZOOM, zoomFor(layout, Number.POSITIVE_INFINITY, size.height));
   if (zoom < UNREADABLE_ZOOM) return undefined;
   return { x: size.width - PADDING.x - zoom * layout.width, y: centredY(layout, size, zoom), zoom };

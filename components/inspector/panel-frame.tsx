@@ -3,6 +3,7 @@ import { Maximize2, Minimize2, X } from "lucide-react";
 import { type ComponentProps, type ReactNode, useEffect, useRef, useState } from "react";
 import { Button } from "@/components/ui/button";
 import { useDivider } from "@/components/ui/divider";
+import { isNarrowScreen } from "@/components/ui/narrow-screen";
 import { Status, type StatusName } from "@/components/ui/status";
 
 type Props = ComponentProps<"section"> & {
@@ -20,7 +21,7 @@ export function PanelFrame({ title, status, tabs, facts, actions, onClose, child
   const panel = useRef<HTMLElement>(null);
   // On a narrow screen the page is one long column, and the inspector opens below its end.
   useEffect(() => {
-    if (matchMedia("(width < 48rem)").matches) panel.current?.scrollIntoView({ block: "nearest" });
+    if (isNarrowScreen()) panel.current?.scrollIntoView({ block: "nearest" });
   }, []);
   return (
     <>
